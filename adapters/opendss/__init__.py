@@ -1,0 +1,1 @@
+"""OpenDSS circuits. The engine parses and solves them in a helper process; see `jobs`."""

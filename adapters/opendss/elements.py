@@ -1,0 +1,172 @@
+"""Reads the elements of a solved circuit, with OpenDSS's own node references (0 is ground)."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss.load_models import FIXED_REACTIVE_MODELS, generator_law, generator_share, load_law
+from phaseswap_pp.errors import InputError, listing
+from phaseswap_pp.network.laws import Law
+
+_UNSUPPORTED = ("Isource", "VCCS", "UPFC", "IndMach012", "GICsource", "GICLine", "VSConverter")
+_VARIABLE = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Passive:
+    """A power delivery element or a source."""
+
+    name: str
+    terminals: tuple[tuple[int, ...], ...]
+    phases: int
+    y: np.ndarray
+    rating_a: float = 0.0
+    kv: tuple[float, ...] = ()  # Of each winding, or of the source.
+    delta: tuple[bool, ...] = ()
+    bank: str = ""
+    emf: np.ndarray | None = None
+
+    @property
+    def kind(self) -> str:
+        return self.name.partition(".")[0].lower()
+
+    @property
+    def has_windings(self) -> bool:
+        return self.emf is None and bool(self.kv)
+
+    def conductors(self) -> list[tuple[int, int]]:
+        """The pairs of nodes that a two-terminal element joins, open conductors aside."""
+        if self.kv or len(self.terminals) != 2:
+            return []
+        near, far = self.terminals
+        return [(near[k], far[k]) for k in range(len(near)) if abs(self.y[k, len(near) + k]) > 1e-9]
+
+
+@dataclass(frozen=True)
+class Active:
+    """A load or a generator."""
+
+    name: str
+    legs: tuple[tuple[int, int], ...]
+    base_v: float
+    power: complex  # Of each leg.
+    law: Law
+    customers: int = 1
+
+
+def refuse_unsupported(engine: Any) -> None:
+    for kind in _UNSUPPORTED:
+        engine.Circuit.SetActiveClass(kind)
+        for name in engine.ActiveClass.AllNames() if engine.ActiveClass.Count() else []:
+            engine.Circuit.SetActiveElement(f"{kind}.{name}")
+            if engine.CktElement.Enabled():
+                raise InputError(f"{kind}.{name} cannot be modelled. Disable it, or replace it by a Load or Generator.")
+    if engine.Solution.LoadModel() != 1:
+        raise InputError("The circuit sets LoadModel=Admittance. Remove that, and give the loads model=2 instead.")
+    if engine.Settings.CktModel() != 0:
+        raise InputError("The circuit is a positive-sequence model, which has no phases. Use the multiphase model.")
+
+
+def passives(engine: Any) -> list[Passive]:
+    voltages = dss.node_voltages(engine)
+    found = [_source(engine, name, voltages) for name in dss.each(engine, engine.Vsources)]
+    for name in dss.each(engine, engine.PDElements):
+        winding: dict[str, Any] = {}
+        if name.startswith(("Transformer.", "AutoTrans.")):
+            value = engine.Properties.Value
+            winding["kv"] = tuple(map(float, re.findall(r"[^\s,\[\]]+", value("kVs"))))
+            winding["delta"] = tuple(conn.lower() == "delta" for conn in re.findall(r"\w+", value("Conns")))
+            winding["bank"] = value("Bank").lower()
+        found.append(Passive(name, *_connection(engine), rating_a=engine.CktElement.NormalAmps(), **winding))
+    engine.Circuit.SetActiveClass("Fault")  # Not listed among the power delivery elements.
+    for name in engine.ActiveClass.AllNames() if engine.ActiveClass.Count() else []:
+        engine.Circuit.SetActiveElement(f"Fault.{name}")
+        if engine.CktElement.Enabled():
+            raise InputError(f"Fault.{name} is applied. Disable it: a loss study needs the healthy circuit.")
+    return found
+
+
+def _connection(engine: Any) -> tuple[tuple[tuple[int, ...], ...], int, np.ndarray]:
+    element = engine.CktElement
+    nodes, width = [int(node) for node in element.NodeRef()], element.NumConductors()
+    terminals = tuple(tuple(nodes[start : start + width]) for start in range(0, len(nodes), width))
+    return terminals, element.NumPhases(), dss.complex_array(element.YPrim()).reshape(len(nodes), -1).T
+
+
+def _source(engine: Any, name: str, voltages: np.ndarray) -> Passive:
+    terminals, phases, y = _connection(engine)
+    entering = dss.complex_array(engine.CktElement.Currents())[:phases]
+    across = voltages[list(terminals[0])] - voltages[list(terminals[1])]
+    emf = across - np.linalg.solve(y[:phases, :phases], entering)
+    return Passive(name, terminals, phases, y, kv=(engine.Vsources.BasekV(),), emf=emf)
+
+
+def actives(engine: Any, warnings: list[str]) -> list[Active]:
+    voltages = dss.node_voltages(engine)
+    found, grounded = [], []
+    for name in dss.each(engine, engine.Loads):
+        found.append(_load(engine, name))
+        grounded += [name] * dss.has_neutral_impedance(engine)
+    if grounded:
+        warnings.append(f"Rneut and Xneut of {listing(grounded)} do nothing in OpenDSS's power flow, nor in ours.")
+    return found + [_generator(engine, name, voltages) for name in dss.generators(engine)]
+
+
+def _legs(engine: Any, name: str, delta: bool, kv: float) -> tuple[tuple[tuple[int, int], ...], float]:
+    element = engine.CktElement
+    nodes, phases = [int(node) for node in element.NodeRef()], element.NumPhases()
+    if element.IsOpen(1, 0):
+        if not all(element.IsOpen(1, conductor) for conductor in range(1, phases + 1)):
+            raise InputError(f"{name} has some conductors open. Close them, or split it into single-phase elements.")
+        return (), 1.0
+    legs = tuple((nodes[k], nodes[(k + 1) % len(nodes)] if delta else nodes[-1]) for k in range(phases))
+    return legs, 1000 * kv / (3**0.5 if phases in (2, 3) and not delta else 1)
+
+
+_law = cache(load_law)
+
+
+def _load(engine: Any, name: str) -> Active:
+    loads = engine.Loads
+    legs, base_v = _legs(engine, name, loads.IsDelta(), loads.kV())
+    model = int(loads.Model())
+    band = (float(engine.Properties.Value("VLowpu")), loads.Vminpu(), loads.Vmaxpu())
+    law = _law(model, *band, (loads.CVRwatts(), loads.CVRvars()), tuple(loads.ZipV()) if model == 8 else ())
+    factor = growth(engine) * (engine.Solution.LoadMult() if loads.Status() == _VARIABLE else 1.0)
+    power = complex(loads.kW() * factor, loads.kvar() * (1.0 if model in FIXED_REACTIVE_MODELS else factor))
+    return Active(name, legs, base_v, 1000 * power / max(len(legs), 1), law, loads.NumCust())
+
+
+def growth(engine: Any) -> float:
+    """The active load's growth factor."""
+    year = engine.Solution.Year()
+    if year == 0:
+        return 1.0
+    if not (shape := engine.Loads.Growth()):
+        return (1 + engine.Solution.PctGrowth() / 100) ** (year - 1)
+    load = engine.Loads.Idx()
+    years, rates = (_numbers(engine, f"GrowthShape.{shape}.{name}") for name in ("year", "mult"))
+    engine.Loads.Idx(load)
+    # Each year's rate holds until the next one that is listed, and first shows in the following year.
+    listed = np.searchsorted(years, np.arange(years[0], year), side="right") - 1
+    return float(np.prod(rates[listed]))
+
+
+def _numbers(engine: Any, name: str) -> np.ndarray:
+    engine.Text.Command(f'? "{name}"')
+    return np.array(re.findall(r"[^\s,\[\]()]+", engine.Text.Result()), dtype=float)
+
+
+def _generator(engine: Any, name: str, voltages: np.ndarray) -> Active:
+    engine.Circuit.SetActiveElement(name)
+    value = engine.Properties.Value
+    legs, base_v = _legs(engine, name, value("Conn").lower() == "delta", float(value("kV")))
+    model = 2 if value("Model").lower() in ("2", "constanty", "constant y") else 1
+    law = generator_law(model, float(value("VMinpu")), float(value("VMaxpu")))
+    shares = sum(generator_share(law, abs(voltages[start] - voltages[end]) / base_v) for start, end in legs)
+    solved = 1000 * complex(dss.complex_array(engine.CktElement.Powers()).sum())
+    return Active(name, legs, base_v, solved / shares if shares else 0j, law, customers=0)

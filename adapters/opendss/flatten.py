@@ -1,0 +1,212 @@
+"""Reads a master and all that it names into one Script that only builds and solves the circuit.
+
+The engine never sees the user's folder. So it cannot write there, open a viewer or run a shell, and it does not
+trip over Windows' spelling of file names.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from phaseswap_pp import bounds, files
+from phaseswap_pp.adapters.opendss import paths
+from phaseswap_pp.adapters.opendss.script import DATA_FOLDER, Script, quoted
+from phaseswap_pp.errors import InputError
+
+_DEFINING = {"new", "edit", "more", "m", "~", "batchedit"}
+_MODELLING = {
+    "select", "enable", "disable", "open", "close", "clear", "clearall", "reset", "init", "buildy", "var", "remove",
+    "calcvoltagebases", "setkvbase", "setbusxy", "makebuslist", "reprocessbuses", "allocateloads", "setloadandgenkv",
+    "reduce", "interpolate", "reconductor", "rephase", "makeposseq", "capacity", "rotate",
+    "_initsnap", "_solvenocontrol", "_samplecontrols", "_docontrolactions", "_solvedirect", "_solvepflow",
+}  # fmt: skip
+# Options that write files, or that leave the clock or the solver in another state than a snapshot.
+_DROPPED_OPTIONS = {
+    "editor", "demandinterval", "diverbose", "log", "recorder", "tracecontrol", "querylog", "showexport", "casename",
+    "overloadreport", "voltexceptionreport", "registryupdate", "dssvisualizationtool", "number", "hour", "sec", "time",
+    "activeactor", "cpu", "parallel",
+}  # fmt: skip
+
+_QUOTED = r""""[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?"""
+_WORD = rf"{_QUOTED}|(?:[^\s,=!/]|/(?!/))+"
+_PARAMETER = re.compile(rf"[\s,]*(?:({_WORD})\s*=\s*)?({_WORD})?")
+_FILE_PROPERTY = re.compile(
+    r"""(?<![\w.])(file|(?:pq)?csv[a-z]*|sng[a-z]*|dbl[a-z]*)\s*=\s*("[^"]*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|[^\s,)\]}"']+)""",
+    re.IGNORECASE,
+)
+_SUSPECT = re.compile(r"file|csv|sng|dbl|userm|shaftm|dynadll|act|debug", re.IGNORECASE)
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_LIBRARY = re.compile(r"(?:^|\.)(userm|shaftm|dynadl)[a-z]*$")
+
+
+def _parameters(line: str) -> Iterator[tuple[str, str, int, int]]:
+    """Each name (or ""), its value, and where the pair starts and ends, up to any comment."""
+    at = 0
+    while (match := _PARAMETER.match(line, at)) and (match[1] or match[2]):
+        yield _unquoted(match[1] or "").lower(), _unquoted(match[2] or ""), match.start(), match.end()
+        at = match.end()
+
+
+def _unquoted(word: str) -> str:
+    return word[1:].removesuffix({"(": ")", "[": "]", "{": "}"}.get(word[0], word[0])) if word[:1] in set("\"'([{") else word
+
+
+def _expanded(word: str, names: Sequence[str]) -> str:
+    """OpenDSS takes any prefix of a command or option for the first name that starts with it."""
+    return word if word in names or not word else next((name for name in names if name.startswith(word)), word)
+
+
+class Flattener:
+    def __init__(self, command_names: Sequence[str], option_names: Sequence[str]) -> None:
+        self._command_names, self._option_names = command_names, option_names
+        self._commands: list[tuple[str, str, int]] = []
+        self._data: dict[Path, tuple[str, bytes]] = {}
+        self._variables: dict[str, str] = {}
+        self._open: list[Path] = []
+        self._sources: list[Path] = []
+        self._warnings: list[str] = []
+        self._folder = Path()
+        self._verbatim = True
+        self._encoding = "utf-8"
+        self._in_time_mode = False
+        self._origin = ("", 0)
+
+    def flatten(self, master: Path) -> Script:
+        self._read(master.absolute())
+        sources = tuple(dict.fromkeys(map(str, [*self._sources, *self._data])))
+        data = dict(self._data.values())
+        return Script(tuple(self._commands), data, self._verbatim, self._encoding, sources, tuple(self._warnings))
+
+    def _refusal(self, reason: str) -> InputError:
+        return InputError(f"{self._origin[0]}, line {self._origin[1]}: {reason}")
+
+    def _read(self, path: Path) -> None:
+        if path.resolve() in map(Path.resolve, self._open):
+            raise self._refusal(f"a redirect loop: {' -> '.join(p.name for p in [*self._open, path])}. Remove one.")
+        if len(self._open) >= bounds.MAX_NESTING:
+            raise self._refusal(f"redirects are nested more than {bounds.MAX_NESTING} deep, which is the limit.")
+        if len(self._sources) >= bounds.MAX_SCRIPT_FILES:
+            raise self._refusal(f"the script has more than {bounds.MAX_SCRIPT_FILES:,} redirects, which is the limit.")
+        raw = files.read_bytes(path)
+        text = files.decode(raw, path)
+        if len(_CONTROL_CHARACTER.findall(text[:4096])) > 0.03 * len(text[:4096]) + 1:
+            raise InputError(f"{path} is not an OpenDSS script: it is not text.")
+        wide = raw.count(0) > len(raw) // 4
+        legacy = not wide and raw.decode("utf-8", errors="ignore").encode() != raw
+        self._verbatim &= not wide and b"\xef\xbb\xbf" not in raw and b"\x1a" not in raw
+        self._open.append(path)
+        self._sources.append(path)
+        self._folder = path.parent
+        in_comment = False
+        for number, line in enumerate(text.split("\n"), 1):
+            line = line.replace("\0", " ").strip()
+            if in_comment or line.startswith("/*"):
+                in_comment = "*/" not in line
+            elif line and not line.startswith(("!", "//")):
+                self._origin = (str(path), number)
+                if legacy and not line.partition("!")[0].isascii():
+                    self._verbatim, self._encoding = False, "cp1252"
+                self._line(line)
+        self._open.pop()
+
+    def _line(self, line: str) -> None:
+        parameters = _parameters(line)
+        name, word, _, end = next(parameters, ("", "", 0, 0))
+        command = "edit" if name else _expanded(word.lower(), self._command_names)
+        if command in _DEFINING:
+            self._keep(self._definition(line) if _SUSPECT.search(line) else line)
+        elif command in ("set", "solve"):
+            self._options(command, line, list(parameters))
+        elif command in ("redirect", "compile", "cd", "buscoords", "latlongcoords"):
+            self._file_command(command, next(parameters, ("", ""))[1], line[end:].partition("!")[0].strip())
+        elif command.startswith("@"):
+            raise self._refusal(f"{word} is a variable in the place of a command. Write the command out.")
+        elif command in _MODELLING or command not in self._command_names:  # The engine names an unknown command.
+            if command == "var":
+                self._variables.update((key, value) for key, value, _, _ in parameters)
+            self._keep(line)
+        else:
+            self._verbatim = False
+            if command == "doscmd":
+                self._warnings.append(f"{self._origin[0]}, line {self._origin[1]}: the shell command was not run.")
+
+    def _keep(self, line: str) -> None:
+        if len(self._commands) >= bounds.MAX_SCRIPT_COMMANDS:
+            raise self._refusal(f"the script has more than {bounds.MAX_SCRIPT_COMMANDS:,} commands, the limit.")
+        self._commands.append((line, *self._origin))
+
+    def _definition(self, line: str) -> str:
+        kept = []
+        for name, value, start, end in _parameters(line):
+            if _LIBRARY.search(name) and value.lower() not in ("", "none"):
+                raise self._refusal(f"{name} loads the library {value}, which is never run. Use a built-in model.")
+            saves = name.startswith("act") and value.lower().startswith(("dbl", "sng", "save", "zone"))
+            if saves or (name.startswith("debug") and value.lower().startswith(("y", "t"))):
+                self._verbatim = False
+            else:
+                kept.append(_FILE_PROPERTY.sub(self._data_property, line[start:end]))
+        return "".join(kept)
+
+    def _data_property(self, match: re.Match[str]) -> str:
+        binary = match[1].lower().startswith(("sng", "dbl"))
+        return f"{match[1]}={self._data_file(self._existing(_unquoted(match[2])), binary)}"
+
+    def _data_file(self, path: Path, binary: bool) -> str:
+        if path not in self._data:
+            raw = files.read_bytes(path)
+            content = raw if binary else files.decode(raw, path).encode()
+            self._verbatim &= content == raw or content == raw.replace(b"\r\n", b"\n")
+            self._data[path] = (f"{DATA_FOLDER}/{len(self._data) + 1}.{'bin' if binary else 'txt'}", content)
+        return self._data[path][0]
+
+    def _find(self, reference: str, suffix: str = "") -> Path | None:
+        variable, dot, rest = reference.partition(".")
+        if reference.startswith("@") and variable.lower() in self._variables:
+            reference = self._variables[variable.lower()] + dot + rest
+        folders = [self._folder, self._open[-1].parent, self._open[0].parent]
+        found = paths.find(reference, folders) if reference else None
+        if suffix and (found is None or found.is_dir()):
+            found = paths.find(reference + suffix, folders)
+        self._verbatim &= found is not None and found in (self._folder / reference, self._folder / (reference + suffix))
+        return found
+
+    def _existing(self, reference: str, suffix: str = "") -> Path:
+        if found := self._find(reference, suffix):
+            return found
+        raise self._refusal(f"the file {reference} is not in {self._folder}. Correct the name, or copy the file there.")
+
+    def _file_command(self, command: str, reference: str, rest: str) -> None:
+        if " " in rest and rest.startswith(reference) and not self._find(reference, ".dss"):
+            reference = rest  # A name with spaces and no quotes.
+        if command == "cd":
+            self._change_folder(reference)
+        elif command in ("redirect", "compile"):
+            before, path = self._folder, self._existing(reference, ".dss")
+            self._read(path)
+            self._folder = before if command == "redirect" else path.parent
+        elif found := self._find(reference):
+            self._keep(f"{command} {quoted(self._data_file(found, binary=False))}")
+        else:
+            self._warnings.append(f"The coordinates in {reference} were not found, so the map does not use them.")
+
+    def _change_folder(self, reference: str) -> None:
+        """A folder on the author's machine is passed over: the files are then looked for beside the script."""
+        self._folder = self._find(reference) or self._folder
+        self._verbatim = False
+
+    def _options(self, command: str, line: str, parameters: list[tuple[str, str, int, int]]) -> None:
+        kept = []
+        for name, value, start, end in parameters:
+            option = _expanded(name, self._option_names)
+            if option == "mode":
+                self._in_time_mode = not value.lower().startswith("s")
+            if option == "datapath":
+                self._change_folder(value)
+            elif not option or option in _DROPPED_OPTIONS or (option == "mode" and self._in_time_mode):
+                self._verbatim = False
+            else:
+                kept.append(line[start:end].strip())
+        if kept:
+            self._keep("Set " + " ".join(kept))
+        if command == "solve" and not self._in_time_mode:
+            self._keep("Solve")

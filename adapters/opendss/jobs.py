@@ -1,0 +1,61 @@
+"""The work that is sent to the OpenDSS helper process.
+
+The engine changes the working directory, shares settings between its instances and can crash on a bad circuit.
+In a process of its own, none of that reaches the caller.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from phaseswap_pp import processes
+from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss.flatten import Flattener
+from phaseswap_pp.adapters.opendss.reader import read_network
+from phaseswap_pp.adapters.opendss.script import Script
+from phaseswap_pp.adapters.opendss.shapes import Clock, read_series
+from phaseswap_pp.adapters.opendss.wiring import Wiring, read_wiring
+from phaseswap_pp.errors import InputError
+from phaseswap_pp.network.model import Network
+
+T = TypeVar("T")
+_PRELOAD = "phaseswap_pp.adapters.opendss.preload"
+
+
+@dataclass(frozen=True)
+class Reading:
+    script: Script
+    network: Network
+    wiring: Wiring
+    loss_kw: float
+
+
+def warm_up() -> None:
+    processes.warm_up(_PRELOAD)
+
+
+def in_helper(job: Callable[..., T], *arguments: Any) -> T:
+    try:
+        return processes.call(_PRELOAD, job, *arguments)
+    except processes.HelperLostError as error:
+        raise InputError(f"OpenDSS crashed on this circuit: {error}. Run the master in OpenDSS to find the cause.") from None
+
+
+def flatten(master: Path) -> Script:
+    executive = dss.new_engine().Executive
+    commands = [executive.Command(number + 1).lower() for number in range(executive.NumCommands())]
+    options = [executive.Option(number + 1).lower() for number in range(executive.NumOptions())]
+    return Flattener(commands, options).flatten(master)
+
+
+def read(source: Path | Script, clock: Clock | None) -> Reading:
+    script = flatten(source) if isinstance(source, Path) else source
+    with dss.scratch_engine(script) as engine:
+        held = dss.settle_and_hold(engine)
+        loss_kw = engine.Circuit.Losses()[0] / 1000
+        wiring = read_wiring(engine)
+        network = read_network(engine, wiring, held)
+        series, warnings = read_series(engine, network, clock) if clock else (None, [])
+    network = replace(network, series=series, warnings=(*script.warnings, *network.warnings, *warnings))
+    return Reading(script, network, wiring, loss_kw)

@@ -1,0 +1,148 @@
+"""Works out each node's phase, and each bus's wiring, by following the conductors from the source.
+
+A node's number says nothing: 1 and 2 of a centre-tapped secondary are one phase, and any number may be a neutral.
+"""
+
+from collections import Counter, defaultdict, deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from phaseswap_pp.adapters.opendss.elements import Passive
+from phaseswap_pp.network.model import Wiring
+
+_SQRT3 = 3**0.5
+
+
+@dataclass(eq=False)
+class Level:
+    """The conductors between one set of windings and the next."""
+
+    nominal_v: float
+    grounded: bool
+    centre_tapped: bool = False
+
+
+def changes_level(element: Passive) -> bool:
+    return element.has_windings and not 0.95 < element.kv[0] / element.kv[1] < 1.05
+
+
+class Phasing:
+    def __init__(self, elements: list[Passive], voltages: np.ndarray, node_bus: np.ndarray) -> None:
+        self._voltages, self._node_bus = voltages, node_bus
+        self._uses = Counter(node for element in elements for node in {n for t in element.terminals for n in t})
+        self._wires: dict[int, list[int]] = defaultdict(list)
+        self._windings: dict[int, list[tuple[Passive, int]]] = defaultdict(list)
+        neutrals = []
+        for element in elements:
+            for near, far in element.conductors():
+                if self.is_line(element) and near and far:
+                    self._wires[near].append(far)
+                    self._wires[far].append(near)
+                elif element.kind != "capacitor" and not (near and far):
+                    neutrals.append(near or far)
+            for winding, nodes in enumerate(element.terminals if element.kv else ()):
+                neutrals += [node for node in nodes if node and self._uses[node] > 1]
+                for node in nodes if element.has_windings else ():
+                    self._windings[node].append((element, winding))
+        self.phase: dict[int, int] = {}
+        self.level: dict[int, Level] = {}
+        self._queue: deque[int] = deque()
+        self._follow_phases([element for element in elements if element.emf is not None])
+        self.neutrals = self._spread([node for node in neutrals if node and node not in self.phase])
+
+    def is_line(self, element: Passive) -> bool:
+        """Whether conductors run through it from one bus to another, rather than to ground or a star point."""
+        if element.kv or len(element.terminals) != 2:
+            return False
+        near, far = ([node for node in terminal if node] for terminal in element.terminals)
+        return bool(near and far) and self._node_bus[near[0]] != self._node_bus[far[0]] and len(set(far)) == len(far)
+
+    def _follow_phases(self, sources: list[Passive]) -> None:
+        reference = None
+        for source in sources:
+            assert source.emf is not None
+            reference = reference or source.emf[0]
+            level = Level(1000 * source.kv[0] / (_SQRT3 if source.phases > 1 else 1), grounded=True)
+            for place, node in enumerate(source.terminals[0]):
+                by_angle = round(-np.angle(source.emf[place] / reference) / (2 * np.pi / 3)) % 3
+                self._reach(node, place if source.phases == 3 else by_angle, level)
+            if source.phases == 3:  # A second source in a mesh then follows the first one's phases.
+                self._drain()
+        self._drain()
+
+    def _drain(self) -> None:
+        """Along all wires first, so that a transformer is crossed only once each of its feeding nodes is known."""
+        waiting: list[int] = []
+        while self._queue:
+            while self._queue:
+                waiting.append(node := self._queue.popleft())
+                for other in self._wires[node]:
+                    self._reach(other, self.phase[node], self.level[node])
+            for node in waiting:
+                for element, winding in self._windings[node]:
+                    self._cross(element, winding)
+            waiting.clear()
+
+    def _reach(self, node: int, phase: int, level: Level) -> None:
+        if node and node not in self.phase:
+            self.phase[node], self.level[node] = phase, level
+            self._queue.append(node)
+
+    def _hot(self, element: Passive, winding: int) -> list[int]:
+        nodes = element.terminals[winding]
+        if element.phases > 1:
+            return list(nodes[: element.phases + (element.phases == 2 and element.delta[winding])])
+        size = abs(self._voltages[list(nodes)])
+        floor = max(0.3 * size.max(), 50 * element.kv[winding])  # A twentieth of the rating: not merely induced.
+        return [node for node, magnitude in zip(nodes, size, strict=True) if magnitude > floor]
+
+    def _is_grounded(self, element: Passive, winding: int) -> bool:
+        hot = self._hot(element, winding)
+        if element.phases > 1 and element.delta[winding]:
+            return False
+        return any(node == 0 or self._uses[node] > 1 for node in element.terminals[winding] if node not in hot)
+
+    def _cross(self, element: Passive, winding: int) -> None:
+        feeding = self._hot(element, winding)
+        if not feeding or any(node and node not in self.phase for node in feeding):
+            return
+        upstream = self.level[next(node for node in feeding if node)]
+        phases = [self.phase.get(node, place) for place, node in enumerate(feeding)]
+        if element.phases == 3 and self._is_grounded(element, winding) and any(element.delta):
+            upstream.grounded = True  # A grounding bank.
+        for other in set(range(len(element.terminals))) - {winding}:
+            hot, grounded = self._hot(element, other), self._is_grounded(element, other)
+            between_lines = element.phases > 1 or len(hot) == 2
+            nominal = 1000 * element.kv[other] / (_SQRT3 if between_lines else 1)
+            level = Level(nominal, grounded, element.phases == 1 and len(element.terminals) > 2)
+            for place, node in enumerate(hot):
+                self._reach(node, phases[min(place, len(phases) - 1)], level if changes_level(element) else upstream)
+
+    def _spread(self, seeds: list[int]) -> set[int]:
+        found = set(seeds)
+        while seeds:
+            for other in self._wires[seeds.pop()]:
+                if other not in found and other not in self.phase:
+                    found.add(other)
+                    seeds.append(other)
+        return found
+
+    def classify(self, hot: list[int], neutral: int) -> Wiring:
+        """A bus's wiring. Gives three phases their three names where a bank of single units has left two alike."""
+        if not hot:
+            return "wye"
+        voltages = self._voltages[hot] - self._voltages[neutral]
+        size, between = abs(voltages), abs(voltages - np.roll(voltages, 1))
+        grounded = all(self.level[node].grounded for node in hot)
+        if len(hot) == 3 and between.min() > 0.7 * between.max():
+            if len({self.phase[node] for node in hot}) < 3:
+                self.phase.update(zip(hot, range(3), strict=True))
+            return "wye" if grounded and size.min() > 0.65 * size.max() else "delta"
+        if len(hot) == 2 and (not grounded or 0.8 < between[0] / size.max() < 1.2):
+            return "delta"  # Two phases of an ungrounded system, or a delta grounded at one corner.
+        same_phase = len({self.phase[node] for node in hot}) < len(hot)
+        opposed = len(hot) == 2 and between[0] > 0.98 * size.sum()
+        if len(hot) > 2 or same_phase or opposed or self.level[hot[0]].centre_tapped:
+            return "split"
+        return "wye" if grounded else "delta"

@@ -1,0 +1,170 @@
+"""Turns a solved OpenDSS circuit into a Network."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss.elements import Active, Passive, actives, passives, refuse_unsupported
+from phaseswap_pp.adapters.opendss.phasing import Phasing, changes_level
+from phaseswap_pp.adapters.opendss.wiring import Wiring
+from phaseswap_pp.errors import listing
+from phaseswap_pp.network.model import GROUND, NO_PHASE, Branch, Bus, Device, Leg, Network
+
+_BASE_TOLERANCE = 1.25  # A voltage base further than this from the windings' rating is a slip in `VoltageBases`.
+_CONTROLS = ("RegControl", "CapControl", "InvControl", "ExpControl", "StorageController", "GenDispatcher")
+
+
+def read_network(engine: Any, wiring: Wiring, held: list[str]) -> Network:
+    refuse_unsupported(engine)
+    warnings: list[str] = []
+    elements, devices = passives(engine), actives(engine, warnings)
+    voltages = dss.node_voltages(engine)
+    names = [name.rpartition(".") for name in ["ground.0", *dss.node_names(engine)]]
+    bus_names, bus_of = np.unique([name[0] for name in names], return_inverse=True)
+    phasing = Phasing(elements, voltages, bus_of)
+
+    live = _connected(elements, devices)
+    node_of = np.full(len(names), GROUND)
+    node_of[live] = np.arange(len(live))
+    members: dict[int, list[int]] = defaultdict(list)
+    for reference in sorted(live, key=lambda reference: int(names[reference][2])):
+        members[bus_of[reference]].append(reference)
+    off_base: list[str] = []
+    order = list(dict.fromkeys(bus_of[live].tolist()))
+    buses = [_bus(engine, str(bus_names[bus]), members[bus], phasing, node_of, off_base) for bus in order]
+    if off_base:
+        warnings.append(
+            f"The voltage bases of buses {listing(off_base)} are far from their transformers' ratings, so per-unit "
+            "voltages there use the ratings. Add the missing level to `Set VoltageBases`."
+        )
+    bus_index = {bus.name: index for index, bus in enumerate(buses)}
+    node_bus = np.array([bus_index[names[reference][0]] for reference in live])
+
+    supplied = [device for device in devices if any(node in phasing.phase for leg in device.legs for node in leg)]
+    names_supplied = {device.name for device in supplied}
+    if cut_off := [device.name for device in devices if device.name not in names_supplied]:
+        warnings.append(f"No supply reaches {listing(cut_off)} in the model as it is. They are left as they are.")
+    branches = [_branch(element, phasing, node_of) for element in elements]
+    return Network(
+        name=engine.Circuit.Name(),
+        buses=tuple(buses),
+        node_bus=node_bus,
+        node_number=np.array([int(names[reference][2]) for reference in live]),
+        node_phase=np.array([phasing.phase.get(reference, NO_PHASE) for reference in live]),
+        branches=tuple(branch for branch in branches if branch is not None),
+        devices=tuple(_device(device, node_of, node_bus) for device in supplied),
+        ties=_ties(elements, wiring, {bus.name: bus_index[bus.name] for bus in buses if bus.hot}),
+        start_v=voltages[live],
+        unsupplied=(*cut_off, *wiring.disabled),
+        warnings=tuple(warnings),
+        assumptions=_assumptions(engine, held, [device.name for device in supplied if not device.name.startswith("Load.")]),
+    )
+
+
+def _connected(elements: list[Passive], devices: list[Active]) -> list[int]:
+    """The nodes that some admittance or leg joins to a source. The rest sit at zero volts."""
+    joined: dict[int, set[int]] = defaultdict(set)
+    for element in elements:
+        nodes = [node for terminal in element.terminals for node in terminal]
+        for row, column in zip(*(axis.tolist() for axis in np.nonzero(element.y)), strict=True):
+            joined[nodes[row]].add(nodes[column])
+    for start, end in (leg for device in devices for leg in device.legs):
+        joined[start].add(end)
+        joined[end].add(start)
+    stack = [node for element in elements if element.emf is not None for node in element.terminals[0] if node]
+    found = {0, *stack}
+    while stack:
+        new = joined[stack.pop()] - found
+        found |= new
+        stack += new
+    return sorted(found - {0})
+
+
+def _bus(engine: Any, name: str, nodes: list[int], phasing: Phasing, node_of: np.ndarray, off_base: list[str]) -> Bus:
+    hot = [node for node in nodes if node in phasing.phase]
+    neutral = next((node for node in nodes if node in phasing.neutrals), 0)
+    wiring = phasing.classify(hot, neutral)
+    engine.Circuit.SetActiveBus(name)
+    base_v = 1000 * engine.Bus.kVBase()
+    if hot:
+        nominal = phasing.level[hot[0]].nominal_v
+        if not 1 / _BASE_TOLERANCE < base_v / nominal < _BASE_TOLERANCE:
+            off_base += [name] * (base_v > 0)
+            base_v = nominal
+    xy = (engine.Bus.X(), engine.Bus.Y()) if engine.Bus.Coorddefined() else None
+    hot.sort(key=phasing.phase.__getitem__)
+    return Bus(name, base_v, tuple(node_of[hot].tolist()), int(node_of[neutral]), wiring, xy)
+
+
+def _branch(element: Passive, phasing: Phasing, node_of: np.ndarray) -> Branch | None:
+    terminals = tuple(tuple(node_of[list(terminal)].tolist()) for terminal in element.terminals)
+    if all(node == GROUND for terminal in terminals for node in terminal):
+        return None
+    branch = Branch(element.name, "shunt", terminals, element.y, element.phases)
+    if element.emf is not None:
+        return replace(branch, kind="source", emf=element.emf)
+    if element.has_windings:
+        level = changes_level(element)
+        return replace(branch, kind="transformer", rating_a=(element.rating_a,), changes_level=level, bank=element.bank)
+    if not phasing.is_line(element):
+        return branch
+    if element.conductors():
+        return replace(branch, kind="line", rating_a=(element.rating_a,) * (element.kind == "line"))
+    # An open line is only its charging, at whichever end is closed.
+    closed = np.abs(element.y).reshape(2, -1).max(axis=1) > 1e-11
+    return replace(branch, terminals=tuple(t if on else (GROUND,) * len(t) for t, on in zip(terminals, closed, strict=True)))
+
+
+def _device(device: Active, node_of: np.ndarray, node_bus: np.ndarray) -> Device:
+    ends = [(int(node_of[start]), int(node_of[end])) for start, end in device.legs]
+    legs = tuple(Leg(*pair, device.power, device.base_v, device.law) for pair in ends if pair != (GROUND, GROUND))
+    return Device(
+        device.name,
+        int(node_bus[max(legs[0].start, legs[0].end)]),
+        legs,
+        customers=device.customers,
+        generates=not device.name.startswith("Load."),
+        fixed="it is a balanced three-phase element" if len(device.legs) > 2 else "",
+    )
+
+
+def _ties(elements: list[Passive], wiring: Wiring, live: dict[str, int]) -> tuple[tuple[str, int, int], ...]:
+    """Open and disabled links that would join two live buses, directly or through a dead section."""
+    idle = {element.name for element in elements if element.kind == "line" and not element.conductors()}
+    links: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for name, terminals in wiring.terminals.items():
+        buses = list(dict.fromkeys(terminal.bus for terminal in terminals))
+        if name in idle or name in wiring.disabled or any(bus not in live for bus in buses):
+            for bus in buses[1:]:
+                links[buses[0]].append((name, bus))
+                links[bus].append((name, buses[0]))
+    ties = []
+    for start in (bus for bus in list(links) if bus in live):
+        stack, seen = list(links[start]), {start}
+        while stack:
+            name, bus = stack.pop()
+            if bus not in seen:
+                seen.add(bus)
+                if bus in live:
+                    ties.append((name, live[start], live[bus]))
+                else:
+                    stack += [(name, other) for _, other in links[bus]]
+    return tuple(ties)
+
+
+def _assumptions(engine: Any, held: list[str], generators: list[str]) -> tuple[str, ...]:
+    def is_present(kind: str) -> bool:
+        engine.Circuit.SetActiveClass(kind)
+        return engine.ActiveClass.Count() > 0
+
+    said = []
+    if controls := [kind for kind in _CONTROLS if is_present(kind)]:
+        said.append(f"Controls ({', '.join(controls)}) are held where the base snapshot leaves them.")
+    if generators:
+        said.append(f"Generation ({listing(generators)}) keeps its solved P and Q, or follows its shape if one is used.")
+    if held:
+        said.append(f"The voltage control or current limit of {listing(held)} is replaced by the solved output.")
+    return tuple(said)

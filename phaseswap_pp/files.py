@@ -1,0 +1,56 @@
+"""Reading users' files, however they were saved."""
+
+import codecs
+import zipfile
+from pathlib import Path
+
+from phaseswap_pp import bounds
+from phaseswap_pp.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, most_bytes: int = bounds.MAX_FILE_BYTES) -> bytes:
+    try:
+        bounds.check_file(path, most_bytes)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+
+
+def decode(data: bytes, path: Path) -> str:
+    """Text by its byte-order mark; else UTF-16 by its zero bytes; else UTF-8 if valid; else Windows-1252."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:4096]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding not in (None, "utf-8-sig"):
+            raise InputError(f"{path} is not valid {encoding} text. Save it again as UTF-8.") from error
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    # DOS editors end a file with Ctrl-Z, and joined files carry marks in their middle.
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def read_text(path: Path, most_bytes: int = bounds.MAX_FILE_BYTES) -> str:
+    return decode(read_bytes(path, most_bytes), path)
+
+
+def check_workbook(path: Path) -> None:
+    """Refuse a workbook that is none, or that unpacks beyond the limit on files."""
+    bounds.check_file(path)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            unpacked = sum(entry.file_size for entry in archive.infolist())
+    except (zipfile.BadZipFile, OSError) as error:
+        raise InputError(f"{path} is not an Excel workbook. Save it again as .xlsx.") from error
+    if unpacked > bounds.MAX_FILE_BYTES:
+        raise InputError(f"{path} unpacks to {unpacked >> 20:,} MB; the limit is {bounds.MAX_FILE_BYTES >> 20:,} MB.")

@@ -1,0 +1,66 @@
+"""Finds laterals and service transformers from the topology alone."""
+
+from collections import Counter
+
+from phaseswap_pp.network.device_points import bus_obstacle
+from phaseswap_pp.network.model import GROUND, Branch
+from phaseswap_pp.network.points import SwapPoint, reconnections
+from phaseswap_pp.network.tree import ROOT, FeederTree
+
+
+def lateral_points(tree: FeederTree, *, reversal: bool) -> list[SwapPoint]:
+    """Every link that takes fewer phases than its bus has, and every bank of single-phase units."""
+    network = tree.network
+    bank_sizes = Counter(branch.bank for branch in network.branches if branch.bank)
+    points = []
+    for first in tree.order:
+        bus = tree.parent[first]
+        if bus == ROOT or bus_obstacle(network, bus):
+            continue
+        head = tree.between[bus, first]
+        branches = [network.branches[index] for index in head]
+        ends = (node for branch in branches for terminal in branch.terminals for node in terminal if node != GROUND)
+        nodes = tuple(dict.fromkeys(node for node in ends if network.node_bus[node] == bus))
+        hot = network.buses[bus].hot
+        taken = sum(node in hot for node in nodes)
+        name = "+".join(branch.name for branch in branches)
+        if taken == len(hot) and len(head) > 1 and any(branch.kind == "transformer" for branch in branches):
+            points.append(SwapPoint(name, "lateral", bus, (nodes,), (), fixed="the units form one bank"))
+        if not 0 < taken < len(hot):
+            continue
+        fixed = _obstacle(tree, first, branches, bank_sizes)
+        behind = [] if tree.has_second_feed(first) else tree.behind(first)
+        devices = tuple(device for other in behind for device in tree.devices_at[other])
+        options = [nodes] if fixed else reconnections(network, bus, nodes, reversal=reversal)
+        if len(head) == 1 and branches[0].changes_level:
+            # Turning a single winding end for end changes nothing.
+            options = [o for place, o in enumerate(options) if set(o) not in map(set, options[:place])]
+        points.append(SwapPoint(name, "lateral", bus, tuple(options), devices, tuple(head), tuple(behind), fixed=fixed))
+    return points
+
+
+def _obstacle(tree: FeederTree, first: int, head: list[Branch], bank_sizes: Counter[str]) -> str:
+    network, bus = tree.network, tree.parent[first]
+    in_head = Counter(branch.bank for branch in head if branch.bank)
+    if any(bank_sizes[bank] > count for bank, count in in_head.items()):
+        return "it is one unit of a bank"
+    if sum(branch.changes_level for branch in head) > 1 and len(network.buses[first].hot) == 3:
+        return "the units form one bank"
+    if tree.has_second_feed(first):
+        return "it has a second feed"
+    if any(not set(network.buses_of(branch)) <= {bus, first} for branch in head):
+        return "it feeds two buses through separate windings"
+    for name, one, other in network.ties:
+        if tree.is_behind(one, first) != tree.is_behind(other, first):
+            return f"it has a second feed, through {name}, which is open"
+    if not tree.feeds_devices(first):
+        return "it feeds no load"
+    return _ground_obstacle(tree, first, head)
+
+
+def _ground_obstacle(tree: FeederTree, first: int, head: list[Branch]) -> str:
+    """On a delta bus the voltages to ground differ by phase, so only what is wired between phases can move."""
+    network = tree.network
+    bus = network.buses[tree.parent[first]]
+    taken = {node for branch in head for terminal in branch.terminals for node in terminal if node in bus.hot}
+    return "it is connected to ground on a delta bus" if bus.wiring == "delta" and len(taken) < 2 else ""

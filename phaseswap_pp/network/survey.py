@@ -1,0 +1,73 @@
+"""Lists the swap points that a study may use, and why the others stay."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from fnmatch import translate
+
+from phaseswap_pp.network.device_points import bus_point, device_point, movable_by_bus
+from phaseswap_pp.network.lateral_points import lateral_points
+from phaseswap_pp.network.model import Network
+from phaseswap_pp.network.points import SwapPoint
+from phaseswap_pp.network.tree import FeederTree
+
+
+def survey(tree: FeederTree, kinds: Collection[str], *, reversal: bool, locks: Sequence[str] = ()) -> list[SwapPoint]:
+    """Every swap point of the given kinds. Those that cannot move say why, in `fixed`."""
+    network = tree.network
+    points: list[SwapPoint] = []
+    if "bus" in kinds:
+        beside_loads = "load" in kinds
+        for bus, members in movable_by_bus(network).items():
+            if len(members) > 1 or not beside_loads:
+                points.append(bus_point(network, bus, members, reversal=reversal, complete=beside_loads))
+    if "load" in kinds:
+        points += [device_point(network, index, reversal=reversal) for index in range(len(network.devices))]
+    if "lateral" in kinds:
+        points += lateral_points(tree, reversal=reversal)
+    points = [
+        replace(point, fixed="it uses every phase of its bus") if len(point.options) < 2 and not point.fixed else point
+        for point in points
+    ]
+    return _locked(tree, points, locks) if locks else points
+
+
+def unmatched_locks(network: Network, locks: Sequence[str]) -> list[str]:
+    names = lockable_names(network)
+    return [lock for lock in locks if not _matches(_pattern([lock]), names)]
+
+
+def lockable_names(network: Network) -> list[str]:
+    names = [name for device in network.devices for name in (device.name, device.alias) if name]
+    names += [*network.unsupplied, *(branch.name for branch in network.branches)]
+    return names + [f"Bus.{bus.name}" for bus in network.buses]
+
+
+def _pattern(locks: Sequence[str]) -> re.Pattern[str]:
+    """A lock is a glob, or a name that happens to hold a glob's characters."""
+    return re.compile("|".join(f"{translate(lock)}|{re.escape(lock)}\\Z" for lock in locks), re.IGNORECASE)
+
+
+def _matches(pattern: re.Pattern[str], names: Iterable[str]) -> bool:
+    return any(name and (pattern.match(name) or pattern.match(name.partition(".")[2])) for name in names)
+
+
+def _locked(tree: FeederTree, points: list[SwapPoint], locks: Sequence[str]) -> list[SwapPoint]:
+    network, pattern = tree.network, _pattern(locks)
+    buses = {index: f"Bus.{bus.name}" for index, bus in enumerate(network.buses) if _matches(pattern, [f"Bus.{bus.name}"])}
+    devices = {index for index, device in enumerate(network.devices) if _matches(pattern, (device.name, device.alias))}
+    branches: dict[int, str] = {}  # By the bus farthest from the source, so that a head counts as behind itself.
+    for branch in network.branches:
+        if _matches(pattern, [branch.name]) and (ends := network.buses_of(branch)):
+            branches[max(ends, key=lambda bus: tree.position.get(bus, -1))] = branch.name
+
+    def lock_on(point: SwapPoint) -> str:
+        held = [network.devices[index].name for index in point.devices if index in devices]
+        held += [names[bus] for names in (buses, branches) for bus in point.behind if bus in names]
+        if point.bus in buses:
+            held.append(buses[point.bus])
+        if _matches(pattern, [point.element]):
+            return "it is locked"
+        return f"{held[0]} is locked" if held else ""
+
+    return [point if point.fixed else replace(point, fixed=lock_on(point)) for point in points]

@@ -1,0 +1,293 @@
+"""The paper's Algorithm 1, compiled, for eight solves at a time."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from phaseswap_pp.compiled import inlined, kernel
+from phaseswap_pp.powerflow.lanes import LANES, if_above, load, power, spread, sqrt, store
+from phaseswap_pp.powerflow.layout import (
+    LOADING,
+    NEUTRAL,
+    UNBALANCE,
+    V_MAX,
+    V_MIN,
+    Conductors,
+    Factors,
+    Gauges,
+    Legs,
+    Links,
+    Output,
+    Rows,
+    Work,
+)
+
+MAX_ITERATIONS = 500
+_PATIENCE = 25  # A lane whose step has not shrunk in this many iterations will not converge.
+_REACTIVE, _BAND = 9, 18  # Offsets into Law.row().
+
+Vector = Any
+
+
+@inlined
+def _get(array: np.ndarray, index: int) -> tuple[Vector, Vector]:
+    return load(array, 2 * index), load(array, 2 * index + 1)
+
+
+@inlined
+def _put(array: np.ndarray, index: int, real: Vector, imag: Vector) -> None:
+    store(array, 2 * index, real)
+    store(array, 2 * index + 1, imag)
+
+
+@inlined
+def _add(array: np.ndarray, index: int, real: Vector, imag: Vector) -> None:
+    old_real, old_imag = _get(array, index)
+    _put(array, index, old_real + real, old_imag + imag)
+
+
+@inlined
+def _product(matrix: Rows, row: int, vector: np.ndarray) -> tuple[Vector, Vector]:
+    rr = ii = ri = ir = spread(0.0)
+    for entry in range(matrix.start[row], matrix.start[row + 1]):
+        real, imag = _get(vector, matrix.column[entry])
+        rr = rr + matrix.real[entry] * real
+        ii = ii + matrix.imag[entry] * imag
+        ri = ri + matrix.real[entry] * imag
+        ir = ir + matrix.imag[entry] * real
+    return rr - ii, ri + ir
+
+
+@inlined
+def _linked(links: Links, row: int, switch: np.ndarray, vector: np.ndarray, real: Vector, imag: Vector) -> Any:
+    for entry in range(links.start[row], links.start[row + 1]):
+        closed = load(switch, links.switch[entry])
+        other_real, other_imag = _get(vector, links.other[entry])
+        real, imag = real + closed * other_real, imag + closed * other_imag
+    return real, imag
+
+
+@inlined
+def _gather_currents(factors: Factors, work: Work) -> None:
+    """The backward sweep: currents add up towards the source."""
+    for row in factors.core:
+        real, imag = _get(work.current, row)
+        real, imag = _linked(factors.feeds, row, work.switch, work.current, real, imag)
+        less_real, less_imag = _product(factors.lower, row, work.current)
+        _put(work.current, row, real - less_real, imag - less_imag)
+
+
+@inlined
+def _spread_voltages(factors: Factors, rows: np.ndarray, work: Work) -> None:
+    """The forward sweep: voltages follow from the source outwards (equation 8)."""
+    for place in range(len(rows) - 1, -1, -1):
+        row = rows[place]
+        current_real, current_imag = _get(work.current, row)
+        pivot, no_load = factors.inverse_pivot[row], factors.no_load[row]
+        real = no_load.real + pivot.real * current_real - pivot.imag * current_imag
+        imag = no_load.imag + pivot.real * current_imag + pivot.imag * current_real
+        real, imag = _linked(factors.fed_by, row, work.switch, work.state, real, imag)
+        less_real, less_imag = _product(factors.upper, row, work.state)
+        _put(work.state, row, real - less_real, imag - less_imag)
+
+
+@inlined
+def _response(laws: np.ndarray, law: int, at: int, v: Vector, inverse: Vector) -> Vector:
+    """See `Response`, whose fields start at column `at`."""
+    g = (laws[law, at] * inverse + laws[law, at + 1]) * inverse + laws[law, at + 2]
+    if laws[law, at + 3] != 0.0:
+        exponent = laws[law, at + 4] - 2.0
+        g = g + laws[law, at + 3] * (v if exponent == 1.0 else power(v, exponent))
+    g = if_above(v, laws[law, _BAND + 2], laws[law, at + 5], g)
+    g = if_above(v, laws[law, _BAND + 1], g, laws[law, at + 6] * inverse + laws[law, at + 7])
+    return if_above(v, laws[law, _BAND], g, laws[law, at + 8])
+
+
+@inlined
+def _leg_current(legs: Legs, leg: int, p: Vector, q: Vector, real: Vector, imag: Vector) -> tuple[Vector, Vector]:
+    """Equations 9 and 10, for any voltage law."""
+    squared = real * real + imag * imag
+    law = legs.law[leg]
+    if law < 0:
+        inverse = 1.0 / squared
+        g, b = p * inverse, q * inverse
+    else:
+        unit = legs.inverse_base_squared[leg]
+        v = sqrt(squared * unit)
+        inverse = 1.0 / v
+        g = p * unit * _response(legs.laws, law, 0, v, inverse)
+        b = q * unit * _response(legs.laws, law, _REACTIVE, v, inverse)
+        if legs.laws[law, _BAND + 3] > 0.0:
+            fading = 1.0 / (1.0 + power(spread(math.e), 1000.0 * (legs.laws[law, _BAND + 3] - v)))
+            fading = if_above(v, legs.laws[law, _BAND], fading, 1.0)
+            g, b = g * fading, b * fading
+    return g * real + b * imag, g * imag - b * real
+
+
+@inlined
+def _draw_currents(factors: Factors, legs: Legs, work: Work) -> Vector:
+    """Returns the largest squared change of a leg's voltage, per unit; NaN if any is NaN."""
+    ground = len(factors.every)
+    for row in factors.core:
+        _put(work.current, row, spread(0.0), spread(0.0))
+    for row in factors.corrected:
+        real, imag = _product(factors.correction, row, work.state)
+        _put(work.current, row, real, imag)
+    largest = poison = spread(0.0)
+    for leg in range(len(legs.start)):
+        start, end = legs.start[leg], legs.end[leg]
+        start_real, start_imag = _get(work.state, start)
+        end_real, end_imag = _get(work.state, end)
+        real, imag = start_real - end_real, start_imag - end_imag
+        old_real, old_imag = _get(work.across, leg)
+        _put(work.across, leg, real, imag)
+        step_real, step_imag = real - old_real, imag - old_imag
+        change = (step_real * step_real + step_imag * step_imag) * legs.inverse_base_squared[leg]
+        largest, poison = if_above(change, largest, change, largest), poison + change
+        p, q = _get(work.power, leg)
+        real, imag = _leg_current(legs, leg, p, q, real, imag)
+        _add(work.current, start, 0.0 - real, 0.0 - imag)
+        if end != ground:
+            _add(work.current, end, real, imag)
+    return largest + 0.0 * poison
+
+
+@inlined
+def _iterate(factors: Factors, legs: Legs, work: Work, tolerance: float) -> int:
+    """Returns a bit for each lane that failed."""
+    failed = 0
+    store(work.scratch, 1, math.inf)
+    for iteration in range(MAX_ITERATIONS):
+        _spread_voltages(factors, factors.core, work)
+        store(work.scratch, 0, _draw_currents(factors, legs, work))
+        _gather_currents(factors, work)
+        moving = 0
+        for lane in range(LANES):
+            change = work.scratch[lane]
+            if not change <= tolerance * tolerance:
+                moving |= 1 << lane
+                if math.isnan(change):
+                    failed |= 1 << lane
+                if iteration % _PATIENCE == 1:
+                    if change > 0.5 * work.scratch[LANES + lane]:
+                        failed |= 1 << lane
+                    work.scratch[LANES + lane] = change
+        if moving & ~failed == 0:
+            return failed
+    return failed | moving
+
+
+@inlined
+def _loss(conductors: Conductors, first_current: int, work: Work) -> Vector:
+    """Drops E (equation 13), currents J (equation 12) and the loss Re(E·conj J) (equation 11)."""
+    for conductor in range(len(conductors.start)):
+        start_real, start_imag = _get(work.state, conductors.start[conductor])
+        end_real, end_imag = _get(work.state, conductors.end[conductor])
+        emf = conductors.emf[conductor]
+        _put(work.drop, conductor, start_real - end_real - emf.real, start_imag - end_imag - emf.imag)
+    loss = spread(0.0)
+    for conductor in range(len(conductors.start)):
+        real, imag = _product(conductors.admittance, conductor, work.drop)
+        _put(work.state, first_current + conductor, real, imag)
+        drop_real, drop_imag = _get(work.drop, conductor)
+        loss = loss + conductors.lossy[conductor] * (drop_real * real + drop_imag * imag)
+    return loss
+
+
+@inlined
+def _reading(gauges: Gauges, gauge: int, state: np.ndarray) -> tuple[Vector, Vector]:
+    real, imag = _product(gauges.rows, gauge, state)
+    if gauges.bounds[2] <= gauge < gauges.bounds[3]:  # The negative sequence, as a share of the positive.
+        base_real, base_imag = _product(gauges.rows, gauge - gauges.bounds[2] + gauges.bounds[4], state)
+        inverse = 1.0 / (base_real * base_real + base_imag * base_imag)
+        return (real * base_real + imag * base_imag) * inverse, (imag * base_real - real * base_imag) * inverse
+    return real, imag
+
+
+@inlined
+def _find_extremes(gauges: Gauges, work: Work) -> None:
+    """Leaves each extreme, and the gauge that shows it, in the scratch."""
+    for group, slot in enumerate((V_MAX, LOADING, UNBALANCE, NEUTRAL)):
+        high, high_at, low, low_at = spread(0.0), spread(-1.0), spread(math.inf), spread(-1.0)
+        for gauge in range(gauges.bounds[group], gauges.bounds[group + 1]):
+            real, imag = _reading(gauges, gauge, work.state)
+            squared, at = real * real + imag * imag, float(gauge)
+            high, high_at = if_above(squared, high, squared, high), if_above(squared, high, at, high_at)
+            low, low_at = if_above(low, squared, squared, low), if_above(low, squared, at, low_at)
+        _put(work.scratch, 1 + slot, sqrt(high), high_at)
+        if slot == V_MAX:
+            _put(work.scratch, 1 + V_MIN, sqrt(low), low_at)
+
+
+@inlined
+def _copy_out(source: np.ndarray, index: int, target: np.ndarray, first: int, used: int, column: int) -> None:
+    for lane in range(used):
+        target[first + lane, column] = complex(source[2 * index * LANES + lane], source[(2 * index + 1) * LANES + lane])
+
+
+@kernel
+def solve_range(
+    factors: Factors,
+    legs: Legs,
+    conductors: Conductors,
+    gauges: Gauges,
+    work: Work,
+    output: Output,
+    choices: np.ndarray,
+    values: np.ndarray,
+    start: np.ndarray,
+    watch: np.ndarray,
+    tolerance: float,
+    first_solve: int,
+    last_solve: int,
+) -> None:
+    """Solve number k is candidate k // steps at step k % steps, where `values` has a row for each step."""
+    steps = len(values)
+    for first in range(first_solve, last_solve, LANES):
+        used = min(LANES, last_solve - first)
+        for lane in range(LANES):
+            candidate, step = divmod(first + min(lane, used - 1), steps)
+            for switch in range(len(factors.switch_point)):
+                option = choices[candidate, factors.switch_point[switch]]
+                work.switch[switch * LANES + lane] = (factors.switch_options[switch] >> option) & 1
+            if steps > 1 or first == first_solve:
+                for leg in range(len(legs.start)):
+                    work.power[2 * leg * LANES + lane] = legs.scale[leg].real * values[step, legs.p_column[leg]]
+                    work.power[(2 * leg + 1) * LANES + lane] = legs.scale[leg].imag * values[step, legs.q_column[leg]]
+        for row in factors.core:
+            _put(work.current, row, spread(start[row].real), spread(start[row].imag))
+        for leg in range(len(legs.start)):
+            _put(work.across, leg, spread(0.0), spread(0.0))
+        failed = _iterate(factors, legs, work, tolerance)
+        _spread_voltages(factors, factors.every, work)
+        store(work.scratch, 0, _loss(conductors, len(factors.every) + 1, work))
+        _find_extremes(gauges, work)
+        for lane in range(used):
+            output.loss[first + lane] = math.nan if failed >> lane & 1 else work.scratch[lane]
+            for slot in range(output.extreme.shape[1]):
+                output.extreme[first + lane, slot] = work.scratch[(2 + 2 * slot) * LANES + lane]
+                output.where[first + lane, slot] = int(work.scratch[(3 + 2 * slot) * LANES + lane])
+        for column in range(len(watch)):
+            real, imag = _reading(gauges, watch[column], work.state)
+            _put(work.scratch, 0, real, imag)
+            _copy_out(work.scratch, 0, output.watched, first, used, column)
+        for column in range(output.state.shape[1]):
+            _copy_out(work.state, column, output.state, first, used, column)
+
+
+@kernel
+def leg_currents(legs: Legs, which: np.ndarray, powers: Any, across: Any, scratch: Any, out: np.ndarray) -> None:
+    """The currents of legs `which` at the given powers and voltages, each an array of steps by legs."""
+    for first in range(0, len(across), LANES):
+        used = min(LANES, len(across) - first)
+        for column in range(len(which)):
+            for lane in range(used):
+                drawn, voltage = powers[first + lane, column], across[first + lane, column]
+                scratch[lane], scratch[LANES + lane] = drawn.real, drawn.imag
+                scratch[2 * LANES + lane], scratch[3 * LANES + lane] = voltage.real, voltage.imag
+            p, q = _get(scratch, 0)
+            real, imag = _get(scratch, 1)
+            real, imag = _leg_current(legs, which[column], p, q, real, imag)
+            _put(scratch, 2, real, imag)
+            _copy_out(scratch, 2, out, first, used, column)

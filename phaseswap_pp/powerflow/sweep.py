@@ -1,0 +1,197 @@
+"""The batched power flow: one factorisation, then any candidates at any time steps."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from phaseswap_pp.errors import InputError
+from phaseswap_pp.network.laws import CONSTANT_POWER
+from phaseswap_pp.network.points import Switchboard
+from phaseswap_pp.network.tree import FeederTree
+from phaseswap_pp.powerflow import kernel, layout
+from phaseswap_pp.powerflow.factorise import SingularError, factorise
+from phaseswap_pp.powerflow.incidence import build_incidence
+from phaseswap_pp.powerflow.lanes import LANES, workspace
+from phaseswap_pp.powerflow.layout import Rows, indices
+from phaseswap_pp.powerflow.meters import build_meters
+
+TOLERANCE_PU = 1e-10
+_WORK_PER_THREAD = 1_000_000  # Below this, handing work to a thread costs more than it saves.
+_NOTHING = np.zeros(0, dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Solutions:
+    """Arrays whose first two axes are the candidate and the step."""
+
+    loss_kw: np.ndarray  # NaN where there is no solution.
+    extreme: np.ndarray  # See `layout.V_MIN` and the rest.
+    where: np.ndarray  # The gauge that shows each extreme.
+    watched: np.ndarray
+    voltage: np.ndarray  # Of the switchboard's rows and, last, ground. Empty unless asked for.
+    current: np.ndarray
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def thread_pool(process: int) -> ThreadPoolExecutor:
+    """Keyed by the process, since a forked child inherits a pool without its threads."""
+    return ThreadPoolExecutor(max(available_cores(), 4), thread_name_prefix="phaseswap")
+
+
+class Sweep:
+    def __init__(self, tree: FeederTree, board: Switchboard, threads: int | None = None) -> None:
+        self.network, self.board = board.network, board
+        self.threads = threads or available_cores()
+        self.incidence = build_incidence(board)
+        self.meters = build_meters(tree, self.incidence)
+        self._works: list[layout.Work] = []
+        legs = [self.network.legs[index] for index in self.incidence.legs]
+        nominal = np.conj(self.network.mean_power[self.incidence.legs]) / np.array([leg.base_v for leg in legs]) ** 2
+        # A node that only loads hold in place, such as a floating star point, needs their admittance in the matrix.
+        for anchors in (np.zeros_like(nominal), nominal):
+            self.anchors = anchors
+            if self._prepare(tree):
+                return
+        raise InputError(
+            "The base case has no solution: the power flow does not converge. The network is overloaded, or a load "
+            "has no return path. Check the loads' units and scaling, and the lines' lengths and impedances."
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_works": []}
+
+    def _prepare(self, tree: FeederTree) -> bool:
+        try:
+            self.factors, self._place = factorise(tree, self.board, self.incidence, self.anchors)
+        except SingularError:
+            return False
+        incidence, place = self.incidence, self._place
+        self.legs = self._leg_arrays()
+        self._conductors = layout.Conductors(
+            indices(place[incidence.start]),
+            indices(place[incidence.end]),
+            incidence.emf,
+            Rows.of(incidence.primitive),
+            incidence.lossy.astype(float),
+        )
+        self.allow_loading(np.ones(len(self.meters.loading_branch)))
+        iterated = np.diff(self.factors.lower.start)[self.factors.core].sum()
+        # Roughly the multiplications in one solve. Searches size their effort by it, never by the clock.
+        self.work = int(10 * (2 * iterated + 4 * len(self.factors.core) + 8 * len(incidence.legs)))
+        self.work += 3 * incidence.primitive.nnz + len(self._gauges.rows.column)
+        self._works = []
+        self._start = np.zeros(self.board.rows, dtype=complex)
+        if self.network.start_v is not None:
+            self._start_from(self.network.start_v[self.board.resolve(self.board.unchanged())[:-1]])
+        typical = self.network.demand.values.mean(axis=0, keepdims=True)
+        base = self.solve(self.board.unchanged()[None], typical, full=True)
+        if np.isnan(base.loss_kw).any():
+            return False
+        self._start_from(base.voltage[0, 0, :-1])
+        return True
+
+    def _leg_arrays(self) -> layout.Legs:
+        incidence, demand = self.incidence, self.network.demand
+        legs = [self.network.legs[index] for index in incidence.legs]
+        laws = {law: row for row, law in enumerate(dict.fromkeys([CONSTANT_POWER, *(leg.law for leg in legs)]))}
+        return layout.Legs(
+            indices(self._place[incidence.leg_start]),
+            indices(self._place[incidence.leg_end]),
+            np.array([leg.base_v**-2.0 for leg in legs]),
+            np.array([laws[leg.law] or -1 for leg in legs], dtype=np.int64),
+            np.array([law.row() for law in laws], dtype=float),
+            demand.scale[incidence.legs],
+            indices(demand.p_column[incidence.legs]),
+            indices(demand.q_column[incidence.legs]),
+        )
+
+    def _start_from(self, voltage: np.ndarray) -> None:
+        """Warm start: the gathered currents that give these voltages."""
+        factors, rows = self.factors, self.board.rows
+        placed = np.empty(rows, dtype=complex)
+        placed[self._place[:-1]] = voltage
+        entries = (factors.upper.real + 1j * factors.upper.imag, factors.upper.column, factors.upper.start)
+        scaled = placed + sparse.csr_array(entries, shape=(rows, rows)) @ placed - factors.no_load
+        is_node = factors.inverse_pivot != 0
+        self._start = np.divide(scaled, factors.inverse_pivot, out=np.zeros(rows, dtype=complex), where=is_node)
+
+    def allow_loading(self, allowed: np.ndarray) -> None:
+        """From now on, read each loading as a share of what is `allowed` there."""
+        meters, nodes = self.meters, self.network.nodes
+        conductors = len(self.incidence.start)
+        size = self.board.rows + 1 + conductors
+        voltages = sparse.csr_array((np.ones(nodes), (np.arange(nodes), self._place[:nodes])), shape=(nodes, size))
+        currents = sparse.eye_array(conductors, size, k=size - conductors)
+        groups = [
+            meters.voltage @ voltages,
+            sparse.diags_array(1 / allowed) @ meters.loading @ currents,
+            meters.negative @ voltages,
+            meters.neutral @ currents,
+            meters.positive @ voltages,
+        ]
+        self.gauge_bounds = np.cumsum([0] + [group.shape[0] for group in groups])
+        self._gauges = layout.Gauges(Rows.of(sparse.vstack(groups)), self.gauge_bounds)
+
+    def solve(
+        self,
+        choices: np.ndarray,
+        values: np.ndarray,
+        *,
+        watch: np.ndarray = _NOTHING,
+        full: bool = False,
+        tolerance: float = TOLERANCE_PU,
+    ) -> Solutions:
+        """Solve every candidate in `choices` at every step in `values`, which holds rows of the series."""
+        shape = (len(choices), len(values))
+        solves, rows = shape[0] * shape[1], self.board.rows
+        output = layout.Output(
+            np.empty(solves),
+            np.empty((solves, layout.EXTREMES)),
+            np.empty((solves, layout.EXTREMES), dtype=np.int64),
+            np.empty((solves, len(watch)), dtype=complex),
+            np.empty((solves, rows + 1 + len(self.incidence.start) if full else 0), dtype=complex),
+        )
+        blocks = -(-solves // LANES)
+        threads = max(1, min(self.threads, blocks, solves * self.work // _WORK_PER_THREAD))
+        while len(self._works) < threads:
+            self._works.append(self._new_work())
+        model = (self.factors, self.legs, self._conductors, self._gauges)
+        inputs = (np.require(choices, np.int8, "CW"), np.require(values, float, "CW"), self._start, watch, tolerance)
+
+        def run(part: int) -> None:
+            # Parts begin on a block, so a solve has the same neighbours, and result, on any number of threads.
+            first, last = (min(solves, LANES * (blocks * edge // threads)) for edge in (part, part + 1))
+            kernel.solve_range(*model, self._works[part], output, *inputs, first, last)
+
+        others = [thread_pool(os.getpid()).submit(run, part) for part in range(1, threads)]
+        try:
+            run(0)
+        finally:
+            for other in others:
+                other.result()
+        loss, extreme, where, watched, state = (array.reshape(shape + array.shape[1:]) for array in output)
+        voltage = state[..., self._place] if full else state
+        return Solutions(loss / 1000, extreme, where, watched, voltage, state[..., rows + 1 :])
+
+    def leg_currents(self, legs: np.ndarray, values: np.ndarray, across: np.ndarray) -> np.ndarray:
+        """What `legs` draw at each step in `values`, with the voltages `across` them."""
+        scale = self.legs.scale[legs]
+        powers = scale.real * values[:, self.legs.p_column[legs]] + 1j * scale.imag * values[:, self.legs.q_column[legs]]
+        drawn = np.empty(across.shape, dtype=complex)
+        kernel.leg_currents(self.legs, legs, *map(np.ascontiguousarray, (powers, across)), workspace(6), drawn)
+        return drawn
+
+    def _new_work(self) -> layout.Work:
+        rows, conductors, legs = self.board.rows + 1, len(self.incidence.start), len(self.incidence.legs)
+        switches, scratch = len(self.factors.switch_point), 2 + 2 * layout.EXTREMES
+        sizes = (2 * (rows + conductors), 2 * rows, 2 * conductors, switches, 2 * legs, 2 * legs, scratch)
+        return layout.Work(*map(workspace, sizes))
