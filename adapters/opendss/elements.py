@@ -29,6 +29,7 @@ class Passive:
     delta: tuple[bool, ...] = ()
     bank: str = ""
     emf: np.ndarray | None = None
+    lossy: bool = False  # `Circuit.Losses()` leaves out sources and shunts.
 
     @property
     def kind(self) -> str:
@@ -81,7 +82,8 @@ def passives(engine: Any) -> list[Passive]:
             winding["kv"] = tuple(map(float, re.findall(r"[^\s,\[\]]+", value("kVs"))))
             winding["delta"] = tuple(conn.lower() == "delta" for conn in re.findall(r"\w+", value("Conns")))
             winding["bank"] = value("Bank").lower()
-        found.append(Passive(name, *_connection(engine), rating_a=engine.CktElement.NormalAmps(), **winding))
+        rating_a, lossy = engine.CktElement.NormalAmps(), not engine.PDElements.IsShunt()
+        found.append(Passive(name, *_connection(engine), rating_a=rating_a, lossy=lossy, **winding))
     engine.Circuit.SetActiveClass("Fault")  # Not listed among the power delivery elements.
     for name in engine.ActiveClass.AllNames() if engine.ActiveClass.Count() else []:
         engine.Circuit.SetActiveElement(f"Fault.{name}")

@@ -103,7 +103,7 @@ def _branch(element: Passive, phasing: Phasing, node_of: np.ndarray) -> Branch |
     terminals = tuple(tuple(node_of[list(terminal)].tolist()) for terminal in element.terminals)
     if all(node == GROUND for terminal in terminals for node in terminal):
         return None
-    branch = Branch(element.name, "shunt", terminals, element.y, element.phases)
+    branch = Branch(element.name, "shunt", terminals, element.y, element.phases, lossy=element.lossy)
     if element.emf is not None:
         return replace(branch, kind="source", emf=element.emf)
     if element.has_windings:

@@ -39,3 +39,17 @@ def quoted(name: str) -> str:
 
 def comment(text: str) -> str:
     return "! " + "".join(character if character.isprintable() else " " for character in text)
+
+
+def leg_load(device: str, leg: int) -> str:
+    """The name of the Load that stands for one leg of a device, in a circuit that we write."""
+    return f"Load.{device.removeprefix('Load.').replace('.', '_')}_{'abc'[leg]}"
+
+
+def constant_power_load(device: str, bus: str, leg: int, delta: bool, kv: float, kva: complex) -> str:
+    """One leg, with OpenDSS's fall-back to an impedance pushed out of reach."""
+    nodes, rated = (f"{leg + 1}.{(leg + 1) % 3 + 1}", kv) if delta else (f"{leg + 1}", kv / 3**0.5)
+    return (
+        f"New {leg_load(device, leg)} phases=1 bus1={bus}.{nodes} conn={'delta' if delta else 'wye'} kv={rated:.15g} "
+        f"kw={kva.real:.15g} kvar={kva.imag:.15g} vminpu=0.02 vlowpu=0.01 vmaxpu=10"
+    )

@@ -39,6 +39,7 @@ class Branch:
     emf: np.ndarray | None = None  # A source's voltage behind `y`.
     changes_level: bool = False  # True of a transformer, but not of a regulator.
     bank: str = ""
+    lossy: bool = True  # Whether what it dissipates counts as a loss of the network.
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +62,8 @@ class Device:
     customers: int = 1
     generates: bool = False
     fixed: str = ""  # Why it can never move by itself, if so.
+    site: str = ""  # Its own bus, where closed switches have fused several into one.
+    by_phase: bool = False  # Its three legs are columns of a table, so a leg may be empty.
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,7 +40,8 @@ def unmatched_locks(network: Network, locks: Sequence[str]) -> list[str]:
 def lockable_names(network: Network) -> list[str]:
     names = [name for device in network.devices for name in (device.name, device.alias) if name]
     names += [*network.unsupplied, *(branch.name for branch in network.branches)]
-    return names + [f"Bus.{bus.name}" for bus in network.buses]
+    sites = [device.site for device in network.devices if device.site]
+    return names + [f"Bus.{name}" for name in (*sites, *(bus.name for bus in network.buses))]
 
 
 def _pattern(locks: Sequence[str]) -> re.Pattern[str]:
@@ -55,7 +56,11 @@ def _matches(pattern: re.Pattern[str], names: Iterable[str]) -> bool:
 def _locked(tree: FeederTree, points: list[SwapPoint], locks: Sequence[str]) -> list[SwapPoint]:
     network, pattern = tree.network, _pattern(locks)
     buses = {index: f"Bus.{bus.name}" for index, bus in enumerate(network.buses) if _matches(pattern, [f"Bus.{bus.name}"])}
-    devices = {index for index, device in enumerate(network.devices) if _matches(pattern, (device.name, device.alias))}
+    devices = {
+        index
+        for index, device in enumerate(network.devices)
+        if _matches(pattern, (device.name, device.alias, device.site and f"Bus.{device.site}"))
+    }
     branches: dict[int, str] = {}  # By the bus farthest from the source, so that a head counts as behind itself.
     for branch in network.branches:
         if _matches(pattern, [branch.name]) and (ends := network.buses_of(branch)):

@@ -88,7 +88,7 @@ def build_incidence(board: Switchboard) -> Incidence:
         end=end_rows,
         emf=emf,
         primitive=_block_diagonal(blocks),
-        lossy=np.array([branch.kind != "source" for branch in network.branches])[owner],
+        lossy=np.array([branch.lossy for branch in network.branches])[owner],
         branch=owner,
         is_series=is_series.astype(bool),
         terminal_currents=sparse.csr_array(

@@ -1,0 +1,39 @@
+"""An OpenDSS circuit as a study's model."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phaseswap_pp.adapters.opendss import jobs
+from phaseswap_pp.adapters.opendss.edits import edit_commands
+from phaseswap_pp.adapters.opendss.live import engine_from
+from phaseswap_pp.adapters.opendss.script import Script, comment, quoted
+from phaseswap_pp.adapters.opendss.shapes import Clock
+from phaseswap_pp.network.points import Switchboard
+
+
+class OpenDSSModel:
+    default_moves: tuple[str, ...] = ("load", "lateral")
+
+    def __init__(self, source: Path | Script, name: str, clock: Clock | None) -> None:
+        reading = jobs.in_helper(jobs.read, source, clock)
+        self.script, self.network, self.wiring = reading.script, reading.network, reading.wiring
+        self.loss_kw = reading.loss_kw
+        self.name, self.clock = name or reading.network.name, clock
+        self.sources = reading.script.sources
+
+    def rephased(self, board: Switchboard, choice: np.ndarray) -> Any:
+        edits = Script.of("\n".join(edit_commands(self.wiring, board, choice)), "moves.dss")
+        return engine_from(self.script.followed_by(edits))
+
+    def files(self, board: Switchboard, choice: np.ndarray, steps: list[str]) -> dict[str, bytes]:
+        notes = ["Phase moves from phaseswap-pp. Redirect this file after the master, then solve.", *steps]
+        moves = "".join(f"{line}\n" for line in (*map(comment, notes), *edit_commands(self.wiring, board, choice)))
+        script = self.script
+        files = {"moves.dss": moves.encode(script.encoding, errors="replace")}
+        if script.verbatim and script.sources[0].isascii():
+            return files | {"rephased.dss": f"Redirect {quoted(script.sources[0])}\nRedirect moves.dss\n".encode()}
+        # The master would open viewers, or not run here at all, so the user gets the commands that we ran.
+        heading = comment("The circuit's commands in one file, without its reports and time runs; then the moves.")
+        return files | script.data | {"rephased.dss": f"{heading}\n{script.text()}{moves}".encode()}

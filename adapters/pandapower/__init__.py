@@ -1,0 +1,1 @@
+"""pandapower nets, modelled in the phase domain by the rules of `runpp_3ph`."""

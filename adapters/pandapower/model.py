@@ -1,0 +1,53 @@
+"""A pandapower net as a study's model."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phaseswap_pp.adapters.pandapower import controllers, storage
+from phaseswap_pp.adapters.pandapower.grid import read_grid
+from phaseswap_pp.adapters.pandapower.phase_domain import build_network
+from phaseswap_pp.adapters.three_phase import leg_destinations
+from phaseswap_pp.errors import InputError
+from phaseswap_pp.network.points import Switchboard
+
+
+class PandapowerModel:
+    default_moves: tuple[str, ...] = ("load", "lateral")
+
+    def __init__(self, net: Any, name: str, assume_zero_sequence: bool, saved_by: str = "") -> None:
+        self.net = net
+        self.grid = read_grid(net, assume_zero_sequence, saved_by)
+        self.network = build_network(self.grid)
+        self.name = name or self.grid.name or "pandapower net"
+        self.sources: tuple[str, ...] = ()
+
+    def use_controllers(self, step_hours: float | None, *, required: bool) -> None:
+        if not controllers.profile_controllers(self.grid.tables):
+            if required:
+                raise InputError("The net has no ConstControl with a data source. Give --profiles instead of --shapes.")
+            return
+        series, warnings = controllers.read_series(self.grid.tables, self.network, step_hours)
+        self.network = replace(self.network, series=series, warnings=(*self.network.warnings, *warnings))
+
+    def rephased(self, board: Switchboard, choice: np.ndarray) -> Any:
+        with storage.quietly():
+            net = copy.deepcopy(self.net)
+        moved = {board.network.devices[index].name: order for index, order in leg_destinations(board, choice).items()}
+        for table in ("asymmetric_load", "asymmetric_sgen"):
+            orders = np.array([moved.get(f"{table}.{index}", (0, 1, 2)) for index in net[table].index], dtype=int)
+            for form in ("p_{}_mw", "q_{}_mvar") if len(orders) else ():
+                columns = [form.format(phase) for phase in "abc"]
+                net[table][columns] = np.take_along_axis(net[table][columns].to_numpy(), orders.argsort(axis=1), axis=1)
+        with storage.quietly():
+            controllers.move_profiles(net, moved)
+        for name, table in net.items():  # Results of the old phases would mislead.
+            if name.startswith("res_") and isinstance(table, pd.DataFrame):
+                net[name] = table.iloc[:0]
+        return net
+
+    def files(self, board: Switchboard, choice: np.ndarray, steps: list[str]) -> dict[str, bytes]:
+        return {"rephased.json": storage.to_json(self.rephased(board, choice)).encode()}

@@ -1,0 +1,80 @@
+"""Vets a saved net before pandapower reads it, because its reader imports whatever module the file names."""
+
+import json
+from typing import Any
+
+from phaseswap_pp import bounds
+from phaseswap_pp.errors import InputError
+
+_NUMPY = {"array", "bool", "bool_", "intc", "longlong", "str_", "float16", "float32", "float64"} | {
+    f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
+}
+_TABLES = {"DataFrame", "Series", "GeoDataFrame"}
+_INDEXES = {"Index", "RangeIndex", "Int64Index", "Float64Index"}
+_DATA_TYPES = {
+    "builtins": {"tuple", "set", "frozenset", "complex"},
+    "numpy": _NUMPY,
+    "pandas": {"DataFrame", "Series"} | _INDEXES,
+    "pandas.core.frame": {"DataFrame"},
+    "pandas.core.series": {"Series"},
+    "pandas.core.indexes.base": _INDEXES,
+    "pandas.core.indexes.range": _INDEXES,
+    "pandas.core.indexes.numeric": _INDEXES,
+    "geopandas.geodataframe": {"GeoDataFrame"},
+    "shapely": {"Point", "LineString", "Polygon"},
+    "networkx": {"MultiGraph"},
+    "pandapower.auxiliary": {"pandapowerNet"},
+    "pandapower.control.basic_controller": {"Controller", "BasicCtrl"},
+    "pandapower.control.controller.const_control": {"ConstControl"},
+    "pandapower.control.controller.characteristic_control": {"CharacteristicControl"},
+    "pandapower.control.controller.shunt_control": {"DiscreteShuntController"},
+    "pandapower.control.controller.station_control": {"BinarySearchControl", "DroopControl"},
+    "pandapower.control.controller.trafo.ContinuousTapControl": {"ContinuousTapControl"},
+    "pandapower.control.controller.trafo.DiscreteTapControl": {"DiscreteTapControl"},
+    "pandapower.control.controller.trafo.TapDependentImpedance": {"TapDependentImpedance"},
+    "pandapower.control.controller.trafo.VmSetTapControl": {"VmSetTapControl"},
+    "pandapower.control.util.characteristic": {"Characteristic", "SplineCharacteristic", "LogSplineCharacteristic"},
+    "pandapower.timeseries.data_sources.frame_data": {"DFData"},
+    "pandapower.timeseries.output_writer": {"OutputWriter"},
+}
+# Any other key of a table would be passed to `pandas.read_json` as an argument.
+_TABLE_KEYS = {
+    "_module", "_class", "_object", "orient", "dtype", "typ", "crs", "columns", "is_multiindex", "is_multicolumn",
+    "index_name", "index_names", "column_name", "column_names",
+}  # fmt: skip
+
+
+def vet(value: Any, origin: str, depth: int = 0) -> None:
+    """Walk parsed JSON, and the JSON that its strings hold."""
+    if depth > bounds.MAX_NESTING:
+        raise InputError(f"{origin} is nested more than {bounds.MAX_NESTING} deep, which is the limit.")
+    if isinstance(value, str):
+        if value.lstrip().startswith(("{", "[", '"')):
+            vet(_parsed(value, origin), origin, depth + 1)
+    elif isinstance(value, dict | list):
+        if isinstance(value, dict) and ("_module" in value or "_class" in value):
+            _vet_object(value, origin)
+        for inner in value.values() if isinstance(value, dict) else value:
+            if isinstance(inner, str | dict | list):
+                vet(inner, origin, depth + 1)
+
+
+def _parsed(text: str, origin: str) -> Any:
+    try:
+        return json.loads(text)
+    except RecursionError:
+        raise InputError(f"{origin} is nested more than {bounds.MAX_NESTING} deep, which is the limit.") from None
+    except ValueError:
+        return None
+
+
+def _vet_object(value: dict[str, Any], origin: str) -> None:
+    module, name, content = str(value.get("_module")), str(value.get("_class")), value.get("_object")
+    if name not in _DATA_TYPES.get(module, ()):
+        raise InputError(
+            f"{origin} names {module}.{name}, which is not a data type of pandapower nets, so it is not loaded. "
+            "Remove that object; or, if you trust the file, load it yourself and pass the net in Python."
+        )
+    inline = isinstance(content, str) and isinstance(_parsed(content, origin), dict | list)
+    if name in _TABLES and not (inline and set(value) <= _TABLE_KEYS):
+        raise InputError(f"{origin} has a table that is damaged or points outside the file. Save the net again.")
