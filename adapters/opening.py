@@ -63,20 +63,26 @@ def _open(source: Any, inputs: Inputs) -> Model:
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         if not path.exists():
-            raise InputError(f"{path} does not exist. Give a .dss master, a pandapower file, or one of {', '.join(BUILT_IN)}.")
+            raise InputError(
+                f"{path} does not exist. Give a .dss master, a pandapower file, or one of {', '.join(BUILT_IN)}."
+            )
         bounds.check_file(path)
         if path.suffix.lower() in _PICKLES:
             raise InputError(f"{path} is a pickle, which can run any code as it loads. Save the net with `to_json`.")
         if path.suffix.lower() in (".json", ".xlsx"):
             return _pandapower(path, inputs)
         if path.suffix.lower() not in (".dss", ".txt"):
-            raise InputError(f"{path} is not a kind of model that is read. Give a .dss master, or a pandapower .json or .xlsx.")
+            raise InputError(
+                f"{path} is not a kind of model that is read. Give a .dss master, or a pandapower .json or .xlsx."
+            )
         return OpenDSSModel(path.absolute(), str(path), clock)
     if isinstance(source, Mapping) and "bus" in source:
         return _pandapower(source, inputs)
     if live.is_engine(source):
         return OpenDSSModel(live.script_of(source), "", clock)
-    raise InputError(f"A {type(source).__name__} is no model. Pass a pandapower net, a path, a case name or an OpenDSSDirect engine.")
+    raise InputError(
+        f"A {type(source).__name__} is no model. Pass a pandapower net, a path, a case name or an OpenDSSDirect engine."
+    )
 
 
 def _pandapower(source: Any, inputs: Inputs) -> Model:

@@ -56,11 +56,29 @@ class PaperModel:
             f"New Circuit.{case.name} bus1=1 basekv={case.kv} pu=1 r1=0 x1={_SOURCE_OHMS} r0=0 x0={_SOURCE_OHMS}",
         ]
         for near, far, ohms in case.lines:
-            r, x = (" | ".join(" ".join(f"{v:.15g}" for v in part[k, : k + 1]) for k in range(3)) for part in (ohms.real, ohms.imag))
-            text.append(f"New Line.{near}_{far} bus1={near} bus2={far} rmatrix=[{r}] xmatrix=[{x}] cmatrix=[0 | 0 0 | 0 0 0]")
+            r, x = (
+                " | ".join(" ".join(f"{v:.15g}" for v in part[k, : k + 1]) for k in range(3))
+                for part in (ohms.real, ohms.imag)
+            )
+            text.append(
+                f"New Line.{near}_{far} bus1={near} bus2={far} rmatrix=[{r}] xmatrix=[{x}] cmatrix=[0 | 0 0 | 0 0 0]"
+            )
         for node, kva in enumerate(case.kva, 2):
-            text += [constant_power_load(f"Load.{node}", str(node), k, case.delta, case.kv, kva[k]) for k in range(3) if kva.any()]
-        return "\n".join([*text, f"Set VoltageBases=[{case.kv}]", "CalcVoltageBases", "Set Tolerance=1e-9 MaxIterations=200", "Solve", ""])
+            text += [
+                constant_power_load(f"Load.{node}", str(node), k, case.delta, case.kv, kva[k])
+                for k in range(3)
+                if kva.any()
+            ]
+        return "\n".join(
+            [
+                *text,
+                f"Set VoltageBases=[{case.kv}]",
+                "CalcVoltageBases",
+                "Set Tolerance=1e-9 MaxIterations=200",
+                "Solve",
+                "",
+            ]
+        )
 
     def rephased(self, board: Switchboard, choice: np.ndarray) -> Any:
         return engine_from(Script.of(self.circuit(self.connections(board, choice)), "rephased.dss"))

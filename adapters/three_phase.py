@@ -27,10 +27,14 @@ def source_branch(name: str, bus: int, volts: complex, y: np.ndarray) -> Branch:
 
 def legs(bus: Bus, va: Sequence[complex], delta: bool, law: Law = CONSTANT_POWER) -> tuple[Leg, ...]:
     base_v = bus.base_v * (3**0.5 if delta else 1)
-    return tuple(Leg(bus.hot[k], bus.hot[(k + 1) % 3] if delta else GROUND, complex(va[k]), base_v, law) for k in range(3))
+    return tuple(
+        Leg(bus.hot[k], bus.hot[(k + 1) % 3] if delta else GROUND, complex(va[k]), base_v, law) for k in range(3)
+    )
 
 
-def three_phase_network(name: str, buses: list[Bus], branches: list[Branch], devices: list[Device], **notes: Any) -> Network:
+def three_phase_network(
+    name: str, buses: list[Bus], branches: list[Branch], devices: list[Device], **notes: Any
+) -> Network:
     bus, phase = np.divmod(np.arange(3 * len(buses)), 3)
     return Network(name, tuple(buses), bus, phase + 1, phase, tuple(branches), tuple(devices), **notes)
 

@@ -50,7 +50,9 @@ def edit_commands(wiring: Wiring, board: Switchboard, choice: np.ndarray) -> lis
 
     by_element: dict[str, Renumbering] = defaultdict(dict)
     for point, ports in sorted(zip(board.points, board.ports, strict=True), key=lambda pair: pair[0].kind == "load"):
-        landing = dict(zip(network.node_number[list(point.nodes)].tolist(), numbers[wired[ports]].tolist(), strict=True))
+        landing = dict(
+            zip(network.node_number[list(point.nodes)].tolist(), numbers[wired[ports]].tolist(), strict=True)
+        )
         moved = [network.branches[i].name for i in point.branches] or [network.devices[i].name for i in point.devices]
         for name in moved:
             by_element[name][network.buses[point.bus].name] = landing
@@ -66,7 +68,9 @@ def edit_commands(wiring: Wiring, board: Switchboard, choice: np.ndarray) -> lis
 
 def _as_permutation(renumbered: dict[int, int]) -> dict[int, int]:
     """A dead conductor whose number is taken gets one that was freed, so that it stays dead."""
-    taken, freed = (sorted(set(a) - set(b)) for a, b in ((renumbered.values(), renumbered), (renumbered, renumbered.values())))
+    taken, freed = (
+        sorted(set(a) - set(b)) for a, b in ((renumbered.values(), renumbered), (renumbered, renumbered.values()))
+    )
     return renumbered | dict(zip(taken, freed, strict=True))
 
 

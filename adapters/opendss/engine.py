@@ -26,7 +26,10 @@ def new_engine() -> Any:
 @contextlib.contextmanager
 def scratch_engine(script: Script) -> Iterator[Any]:
     """For helper processes only: it changes the working directory, and settings that all engines share."""
-    with tempfile.TemporaryDirectory(prefix="phaseswap-", ignore_cleanup_errors=True) as scratch, contextlib.chdir(scratch):
+    with (
+        tempfile.TemporaryDirectory(prefix="phaseswap-", ignore_cleanup_errors=True) as scratch,
+        contextlib.chdir(scratch),
+    ):
         engine = new_engine()
         for forbidden in (engine.Basic.AllowEditor, engine.Basic.AllowDOScmd, engine.Basic.AllowForms):
             forbidden(False)

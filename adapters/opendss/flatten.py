@@ -48,7 +48,11 @@ def _parameters(line: str) -> Iterator[tuple[str, str, int, int]]:
 
 
 def _unquoted(word: str) -> str:
-    return word[1:].removesuffix({"(": ")", "[": "]", "{": "}"}.get(word[0], word[0])) if word[:1] in set("\"'([{") else word
+    return (
+        word[1:].removesuffix({"(": ")", "[": "]", "{": "}"}.get(word[0], word[0]))
+        if word[:1] in set("\"'([{")
+        else word
+    )
 
 
 def _expanded(word: str, names: Sequence[str]) -> str:

@@ -39,7 +39,9 @@ def in_helper(job: Callable[..., T], *arguments: Any) -> T:
     try:
         return processes.call(_PRELOAD, job, *arguments)
     except processes.HelperLostError as error:
-        raise InputError(f"OpenDSS crashed on this circuit: {error}. Run the master in OpenDSS to find the cause.") from None
+        raise InputError(
+            f"OpenDSS crashed on this circuit: {error}. Run the master in OpenDSS to find the cause."
+        ) from None
 
 
 def flatten(master: Path) -> Script:

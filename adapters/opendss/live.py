@@ -62,7 +62,10 @@ def _positions(engine: Any) -> list[str]:
 
 def engine_from(script: Script) -> Any:
     """A new engine that holds the circuit. The script must have run in a helper before, so it is known to be safe."""
-    with contextlib.chdir(os.curdir), tempfile.TemporaryDirectory(prefix="phaseswap-", ignore_cleanup_errors=True) as scratch:
+    with (
+        contextlib.chdir(os.curdir),
+        tempfile.TemporaryDirectory(prefix="phaseswap-", ignore_cleanup_errors=True) as scratch,
+    ):
         engine = dss.new_engine()
         placed = re.compile(rf'"?({DATA_FOLDER}/\d+\.\w+)"?')
         commands = tuple(

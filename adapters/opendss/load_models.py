@@ -30,7 +30,9 @@ def load_law(
 
     def mixed(shares: Sequence[float]) -> Response:
         parts = zip(impedance, current, power, strict=True)
-        return Response(*(sum(s * p for s, p in zip(shares, part, strict=True)) for part in parts))._replace(collapsed=1)
+        return Response(*(sum(s * p for s, p in zip(shares, part, strict=True)) for part in parts))._replace(
+            collapsed=1
+        )
 
     if model == 8:
         return Law(mixed(zipv[:3]), mixed(zipv[3:6]), v_low, v_min, v_max, zipv[6])

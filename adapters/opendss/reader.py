@@ -60,7 +60,9 @@ def read_network(engine: Any, wiring: Wiring, held: list[str]) -> Network:
         start_v=voltages[live],
         unsupplied=(*cut_off, *wiring.disabled),
         warnings=tuple(warnings),
-        assumptions=_assumptions(engine, held, [device.name for device in supplied if not device.name.startswith("Load.")]),
+        assumptions=_assumptions(
+            engine, held, [device.name for device in supplied if not device.name.startswith("Load.")]
+        ),
     )
 
 
@@ -115,7 +117,9 @@ def _branch(element: Passive, phasing: Phasing, node_of: np.ndarray) -> Branch |
         return replace(branch, kind="line", rating_a=(element.rating_a,) * (element.kind == "line"))
     # An open line is only its charging, at whichever end is closed.
     closed = np.abs(element.y).reshape(2, -1).max(axis=1) > 1e-11
-    return replace(branch, terminals=tuple(t if on else (GROUND,) * len(t) for t, on in zip(terminals, closed, strict=True)))
+    return replace(
+        branch, terminals=tuple(t if on else (GROUND,) * len(t) for t, on in zip(terminals, closed, strict=True))
+    )
 
 
 def _device(device: Active, node_of: np.ndarray, node_bus: np.ndarray) -> Device:
@@ -164,7 +168,9 @@ def _assumptions(engine: Any, held: list[str], generators: list[str]) -> tuple[s
     if controls := [kind for kind in _CONTROLS if is_present(kind)]:
         said.append(f"Controls ({', '.join(controls)}) are held where the base snapshot leaves them.")
     if generators:
-        said.append(f"Generation ({listing(generators)}) keeps its solved P and Q, or follows its shape if one is used.")
+        said.append(
+            f"Generation ({listing(generators)}) keeps its solved P and Q, or follows its shape if one is used."
+        )
     if held:
         said.append(f"The voltage control or current limit of {listing(held)} is replaced by the solved output.")
     return tuple(said)

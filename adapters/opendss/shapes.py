@@ -53,7 +53,9 @@ def read_series(engine: Any, network: Network, clock: Clock) -> tuple[Series, li
         other = "daily" if clock.mode == "yearly" else "yearly"
         raise InputError(f"No load or generator has a {clock.mode} shape. Try --shapes {other}, or give --profiles.")
     _refuse_other_shapes(engine, clock.mode)
-    step = clock.step_hours or min(s.interval or np.diff(s.hours[s.hours > 0], prepend=0).min() for s in shapes.values())
+    step = clock.step_hours or min(
+        s.interval or np.diff(s.hours[s.hours > 0], prepend=0).min() for s in shapes.values()
+    )
     steps = clock.steps or max(1, round(max(shape.hours[-1] for shape in shapes.values()) / step))
     bounds.check_steps(steps, 2 * len(shapes))
     hours = step * np.arange(1, steps + 1)

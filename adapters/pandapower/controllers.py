@@ -44,7 +44,9 @@ def read_series(tables: Tables, network: Network, step_hours: float | None) -> t
             raise InputError("The ConstControl profiles have uneven times. Resample them, or pass them as --profiles.")
         step_hours = gaps[0] / 3.6e12
     if step_hours is None:
-        warnings.append("The ConstControl profiles have no times, so each step is taken as an hour. See --step-minutes.")
+        warnings.append(
+            "The ConstControl profiles have no times, so each step is taken as an hour. See --step-minutes."
+        )
     rows = {row.name: row for table in (*TYPED, "storage") for row in tables.all(table)}
     columns, legs = [np.ones(len(index))], []
     for device in network.devices:
@@ -85,7 +87,9 @@ def _profiles(tables: Tables) -> tuple[dict[str, dict[str, np.ndarray]], Any]:
                 raise InputError(f"{row} names {table} {element} and profile {column}, one of which does not exist.")
             values = pd.to_numeric(frame[column], errors="coerce").to_numpy(dtype=float) * controller.scale_factor
             if not np.isfinite(values).all():
-                raise InputError(f"{row}: profile {column} has no number at {index[~np.isfinite(values)][0]}. Fill it in.")
+                raise InputError(
+                    f"{row}: profile {column} has no number at {index[~np.isfinite(values)][0]}. Fill it in."
+                )
             given[f"{table}.{element}"][variable] = values
     return given, index
 

@@ -59,7 +59,11 @@ def _demand(row: Row) -> Demand:
     if row.table in ASYMMETRIC:
         mva = [_power(row, f"p_{phase}_mw", f"q_{phase}_mvar") for phase in "abc"]
     elif row.table == "motor":
-        mw = row.number("pn_mech_mw") * row.number("loading_percent", 100.0) / row.number("efficiency_percent", 100.0, positive=True)
+        mw = (
+            row.number("pn_mech_mw")
+            * row.number("loading_percent", 100.0)
+            / row.number("efficiency_percent", 100.0, positive=True)
+        )
         mva = [complex(mw, mw * math.sqrt(max(row.number("cos_phi", positive=True) ** -2 - 1, 0))) / 3] * 3
     else:
         mva = [(_power(row, "ps_mw", "qs_mvar") if row.table == "ward" else _power(row, "p_mw", "q_mvar")) / 3] * 3

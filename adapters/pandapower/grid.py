@@ -70,7 +70,9 @@ def read_grid(net: Any, assume_zero_sequence: bool, saved_by: str = "") -> Grid:
     live = nx.node_connected_component(graph, "source") - {"source"}
     rows = [row for row in ends if ends[row][0] in live]
     ideal = dict.fromkeys(row for row in rows if _joins_into_one(row))
-    tables.warn([row for row in ideal if row.table == "line"], "no length or no impedance, so the two buses are joined.")
+    tables.warn(
+        [row for row in ideal if row.table == "line"], "no length or no impedance, so the two buses are joined."
+    )
     fused = {bus: bus for bus in live}
     for group in nx.connected_components(nx.Graph([ends[row] for row in ideal])):
         fused.update(dict.fromkeys(group, max(group) if min(group) < 0 else min(group)))
@@ -79,7 +81,9 @@ def read_grid(net: Any, assume_zero_sequence: bool, saved_by: str = "") -> Grid:
     _warn_of_branches(tables, rows, saved_by)
 
     hertz = float(net.get("f_hz", 50.0))
-    found = [replace(link, near=fused[link.near], far=fused[link.far]) for link in (_link(row, hertz, kv) for row in rows)]
+    found = [
+        replace(link, near=fused[link.near], far=fused[link.far]) for link in (_link(row, hertz, kv) for row in rows)
+    ]
     feeds = tuple(_source(row, fused[row.bus()]) for row in sources)
     ungrounded = _ungrounded(found, feeds, set(fused.values()))
     found = [links.with_reference(link) if link.near in ungrounded and not link.zero.series else link for link in found]
@@ -97,9 +101,16 @@ def read_grid(net: Any, assume_zero_sequence: bool, saved_by: str = "") -> Grid:
         xy={bus: xy for bus, row in tables.buses.items() if (xy := _position(row))},
         sources=feeds,
         links=tuple(found),
-        demands=tuple(_with_return_path(d, tables, found, ungrounded) if fused[d.bus] in ungrounded else d for d in supplied),
+        demands=tuple(
+            _with_return_path(d, tables, found, ungrounded) if fused[d.bus] in ungrounded else d for d in supplied
+        ),
         unsupplied=tuple(
-            name for table in TYPED for row in tables.all(table) if row.name not in names for name in (row.name, row.text("name")) if name
+            name
+            for table in TYPED
+            for row in tables.all(table)
+            if row.name not in names
+            for name in (row.name, row.text("name"))
+            if name
         ),
         tables=tables,
     )
@@ -181,7 +192,9 @@ def _ungrounded(found: list[Link], sources: tuple[Source, ...], buses: set[int])
     graph = nx.Graph([(link.near, link.far) for link in found if link.zero.series])
     graph.add_edges_from(("ground", source.bus) for source in sources)
     for link in found:
-        graph.add_edges_from(("ground", bus) for bus, grounds in zip((link.near, link.far), link.grounds, strict=True) if grounds)
+        graph.add_edges_from(
+            ("ground", bus) for bus, grounds in zip((link.near, link.far), link.grounds, strict=True) if grounds
+        )
     return frozenset(buses - nx.node_connected_component(graph, "ground"))
 
 

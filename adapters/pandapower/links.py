@@ -57,7 +57,9 @@ def line(row: Row, hertz: float) -> Link:
     unlimited = row.values.get("max_i_ka") == math.inf
     amps = 0.0 if unlimited else 1000 * row.number("max_i_ka", 0.0) * row.number("df", 1.0) * parallel
     positive, zero = pi("", row.number("g_us_per_km", 0.0)), pi("0", 0.0)
-    return Link(row.name, row.bus("from_bus"), row.bus("to_bus"), positive, zero, rating_a=(amps,) * (1 + bool(positive.far)))
+    return Link(
+        row.name, row.bus("from_bus"), row.bus("to_bus"), positive, zero, rating_a=(amps,) * (1 + bool(positive.far))
+    )
 
 
 def switch(row: Row) -> Link:
@@ -100,7 +102,9 @@ def transformer(row: Row) -> Link:
         size = row.number(f"vk{sequence}_percent") or row.number("vk_percent", positive=True)
         real = row.number(f"vkr{sequence}_percent") or row.number("vkr_percent")
         if not 0 <= real <= abs(size):
-            raise InputError(f"{row} has vkr{sequence}_percent = {real:g}, outside 0 to vk{sequence}_percent. Correct it.")
+            raise InputError(
+                f"{row} has vkr{sequence}_percent = {real:g}, outside 0 to vk{sequence}_percent. Correct it."
+            )
         return ohms * complex(real, math.copysign(math.sqrt(size**2 - real**2), size)) / 100
 
     z, iron = short_circuit(""), row.number("pfe_kw", 0.0) / 1000 / mva

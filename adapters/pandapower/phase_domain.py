@@ -29,7 +29,9 @@ def build_network(grid: Grid) -> Network:
         for bus, kv in grid.kv.items()
     ]
     branches = [
-        source_branch(source.name, place[source.bus], source.volts, np.tensordot(1 / np.array(source.ohms), _PROJECTIONS, 1))
+        source_branch(
+            source.name, place[source.bus], source.volts, np.tensordot(1 / np.array(source.ohms), _PROJECTIONS, 1)
+        )
         for source in grid.sources
     ]
     branches += [_branch(link, place) for link in grid.links]
@@ -39,7 +41,10 @@ def build_network(grid: Grid) -> Network:
 
 
 def _two_port(pi: Pi, ratio: complex) -> list[list[complex]]:
-    return [[(pi.series + pi.near) / abs(ratio) ** 2, -pi.series / ratio.conjugate()], [-pi.series / ratio, pi.series + pi.far]]
+    return [
+        [(pi.series + pi.near) / abs(ratio) ** 2, -pi.series / ratio.conjugate()],
+        [-pi.series / ratio, pi.series + pi.far],
+    ]
 
 
 def _branch(link: Link, place: dict[int, int]) -> Branch:
@@ -48,7 +53,9 @@ def _branch(link: Link, place: dict[int, int]) -> Branch:
     y = np.einsum("sij,spq->ipjq", np.array(ports), _PROJECTIONS).reshape(6, 6)
     terminals = (bus_nodes(place[link.near]), bus_nodes(place[link.far]))
     if link.transforms:
-        return Branch(link.name, "transformer", terminals, y, rating_a=link.rating_a, changes_level=abs(link.ratio - 1) > 0.15)
+        return Branch(
+            link.name, "transformer", terminals, y, rating_a=link.rating_a, changes_level=abs(link.ratio - 1) > 0.15
+        )
     return Branch(link.name, "line", terminals, y, rating_a=link.rating_a)
 
 

@@ -47,7 +47,9 @@ TYPICAL: dict[str, dict[str, tuple[str, Callable[["Row"], Any]]]] = {
 
 
 def is_blank(value: Any) -> bool:
-    return value is None or (pd.isna(value) is True) or (isinstance(value, str) and value.strip() in ("", "nan", "None"))
+    return (
+        value is None or (pd.isna(value) is True) or (isinstance(value, str) and value.strip() in ("", "nan", "None"))
+    )
 
 
 class Row:
@@ -94,7 +96,9 @@ class Tables:
         self.assumptions: list[str] = []
         self.assumed: list[tuple[Row, str]] = []
         self.buses = {int(row.index): row for row in self.all("bus")}
-        self.kv = {bus: row.number("vn_kv", positive=True) for bus, row in self.buses.items() if row.flag("in_service", True)}
+        self.kv = {
+            bus: row.number("vn_kv", positive=True) for bus, row in self.buses.items() if row.flag("in_service", True)
+        }
 
     def all(self, table: str) -> list[Row]:
         frame = self.net.get(table)

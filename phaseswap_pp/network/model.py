@@ -40,6 +40,7 @@ class Branch:
     changes_level: bool = False  # True of a transformer, but not of a regulator.
     bank: str = ""
     lossy: bool = True  # Whether what it dissipates counts as a loss of the network.
+    length_km: float = 0.0  # Only for charts; zero where the model gives none.
 
 
 @dataclass(frozen=True, slots=True)

@@ -55,7 +55,9 @@ def _matches(pattern: re.Pattern[str], names: Iterable[str]) -> bool:
 
 def _locked(tree: FeederTree, points: list[SwapPoint], locks: Sequence[str]) -> list[SwapPoint]:
     network, pattern = tree.network, _pattern(locks)
-    buses = {index: f"Bus.{bus.name}" for index, bus in enumerate(network.buses) if _matches(pattern, [f"Bus.{bus.name}"])}
+    buses = {
+        index: f"Bus.{bus.name}" for index, bus in enumerate(network.buses) if _matches(pattern, [f"Bus.{bus.name}"])
+    }
     devices = {
         index
         for index, device in enumerate(network.devices)

@@ -77,7 +77,10 @@ def build_incidence(board: Switchboard) -> Incidence:
     emf[list(emfs)] = list(emfs.values())
     terminal, conductor, sign = np.array(entries).T
     legs = [
-        (index, *(device_ports[device].get(node, node) for node in (network.legs[index].start, network.legs[index].end)))
+        (
+            index,
+            *(device_ports[device].get(node, node) for node in (network.legs[index].start, network.legs[index].end)),
+        )
         for device, indices in enumerate(network.device_legs)
         for index in indices
         if network.leg_is_used[index]

@@ -185,7 +185,9 @@ class Sweep:
     def leg_currents(self, legs: np.ndarray, values: np.ndarray, across: np.ndarray) -> np.ndarray:
         """What `legs` draw at each step in `values`, with the voltages `across` them."""
         scale = self.legs.scale[legs]
-        powers = scale.real * values[:, self.legs.p_column[legs]] + 1j * scale.imag * values[:, self.legs.q_column[legs]]
+        powers = (
+            scale.real * values[:, self.legs.p_column[legs]] + 1j * scale.imag * values[:, self.legs.q_column[legs]]
+        )
         drawn = np.empty(across.shape, dtype=complex)
         kernel.leg_currents(self.legs, legs, *map(np.ascontiguousarray, (powers, across)), workspace(6), drawn)
         return drawn

@@ -1,0 +1,133 @@
+"""A study's options, under the names of the command's flags, checked once."""
+
+import math
+import os
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from phaseswap_pp.errors import InputError
+
+METHODS = ("hybrid", "icsa", "csa", "vsa", "cbga", "exhaustive")
+OBJECTIVES = ("loss", "unbalance", "neutral")
+MOVES = ("load", "bus", "lateral")
+
+_CHOICES = {
+    "shapes": ("daily", "yearly", "none"),
+    "profile_unit": ("kw", "kwh", "multiplier"),
+    "date_order": ("dmy", "mdy"),
+    "method": METHODS,
+    "objective": OBJECTIVES,
+}
+_WHOLE = {  # The least and the most.
+    "steps": (1, 10**9), "seed": (0, 2**63), "runs": (1, 10_000), "max_moves": (0, 10**9), "tradeoff": (1, 1000),
+    "threads": (1, 1024), "population": (2, 100_000), "iterations": (1, 10**7), "neighbours": (1, 100_000),
+}  # fmt: skip
+_REAL = {
+    "step_minutes": (1e-3, 1e6), "min_saving": (0, 1e9), "time_limit": (1e-3, 1e9), "vmin": (0, 2), "vmax": (0, 2),
+    "max_vuf": (0, 100), "max_neutral_current": (0, 1e9), "energy_price": (1e-12, 1e12), "move_cost": (0, 1e15),
+    "payback_years": (1e-6, 1e6), "flight_length": (0, 1000), "awareness": (0, 1),
+}  # fmt: skip
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Inputs:
+    """How a model is read."""
+
+    assume_zero_sequence: bool = False
+    shapes: str | None = None
+    profiles: Any = None  # A path or a DataFrame.
+    profile_unit: str | None = None
+    date_order: str | None = None
+    steps: int | None = None
+    step_minutes: float | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            object.__setattr__(self, field.name, field.default if value is None else _checked(field.name, value))
+        if self.profiles is not None and self.shapes in ("daily", "yearly"):
+            raise InputError("--shapes and --profiles are two sources of time. Give one.")
+        if self.profiles is None and (self.profile_unit or self.date_order):
+            raise InputError("--profile-unit and --date-order describe a file of profiles. Add --profiles.")
+
+    @property
+    def step_hours(self) -> float | None:
+        return self.step_minutes / 60 if self.step_minutes else None
+
+    def given(self) -> dict[str, Any]:
+        """What differs from the defaults, as JSON values. A DataFrame is not stored."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        is_path = isinstance(self.profiles, str | os.PathLike)
+        values["profiles"] = str(Path(self.profiles).absolute()) if is_path else None
+        changed = {field.name: values[field.name] for field in fields(self) if values[field.name] != field.default}
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in changed.items()}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Options(Inputs):
+    method: str = "hybrid"
+    seed: int = 0
+    runs: int = 1
+    time_limit: float | None = None
+    threads: int | None = None
+    population: int | None = None
+    iterations: int | None = None
+    flight_length: float | None = None
+    awareness: float | None = None
+    neighbours: int | None = None
+
+    move: tuple[str, ...] = ()
+    allow_reversal: bool = False
+    lock: tuple[str, ...] = ()
+    max_moves: int | None = None
+    min_saving: float | None = None
+    tradeoff: int | None = None
+
+    objective: str = "loss"
+    vmin: float | None = None
+    vmax: float | None = None
+    max_vuf: float | None = None
+    max_neutral_current: float | None = None
+
+    energy_price: float | None = None
+    move_cost: float | None = None
+    payback_years: float | None = None
+    verify: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.vmin is not None and self.vmax is not None and self.vmin >= self.vmax:
+            raise InputError(f"--vmin ({self.vmin:g}) must be below --vmax ({self.vmax:g}).")
+        if self.move_cost is not None and self.energy_price is None:
+            raise InputError("--move-cost needs --energy-price, to set the cost against the saving.")
+        if self.payback_years is not None and self.move_cost is None:
+            raise InputError("--payback-years needs --energy-price and --move-cost.")
+        if self.objective != "loss" and (self.min_saving or self.payback_years):
+            raise InputError("--min-saving and --payback-years weigh losses. Use --max-moves with another --objective.")
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in _CHOICES:
+        return _choice(name, value, _CHOICES[name])
+    if name in ("move", "lock"):
+        values = tuple(value) if hasattr(value, "__iter__") and not isinstance(value, str) else (value,)
+        return tuple(_choice(name, each, MOVES) if name == "move" else str(each) for each in values)
+    if name in _WHOLE or name in _REAL:
+        (least, most), kind = (_WHOLE[name], Integral) if name in _WHOLE else (_REAL[name], Real)
+        if isinstance(value, bool) or not isinstance(value, kind) or math.isnan(value) or not least <= value <= most:
+            wanted = "a whole number" if name in _WHOLE else "a number"
+            raise InputError(f"{flag(name)} is {value!r}. Give {wanted} from {least:g} to {most:g}.")
+        return int(value) if name in _WHOLE else float(value)  # type: ignore[call-overload]
+    return value if name == "profiles" else bool(value)
+
+
+def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value.lower() not in choices:
+        raise InputError(f"{flag(name)} is {value!r}. Give one of {', '.join(choices)}.")
+    return value.lower()
