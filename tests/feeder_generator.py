@@ -172,7 +172,7 @@ class _Builder:
             if count == 2 and place == 0 and not self.delta and not nested:
                 self.lateral(bus, 1, nested=True)
         if count == 1 and self.size <= 16 and rng.random() < 0.4:
-            terminal, _, kv = self.across(bus, phases)
+            _, _, kv = self.across(bus, phases)
             star = f" bus2={bus.name}.4" if self.four_wire else ""
             self.new("Capacitor", "c", f"phases=1 bus1={_terminal(bus, phases)}{star} kv={kv:.5g} kvar=25")
 
