@@ -1,0 +1,1 @@
+"""The independent check: other engines solve the files that the user gets."""

@@ -1,0 +1,66 @@
+"""The parts of the check that only a pandapower net needs. Importing this imports pandas."""
+
+import numpy as np
+
+from phaseswap_pp.adapters.opendss.script import Script
+from phaseswap_pp.adapters.pandapower import controllers, storage
+from phaseswap_pp.adapters.pandapower.grid import read_grid
+from phaseswap_pp.adapters.pandapower.model import PandapowerModel
+from phaseswap_pp.adapters.three_phase import leg_destinations
+from phaseswap_pp.errors import InputError, listing
+from phaseswap_pp.network.points import Switchboard
+from phaseswap_pp.validation.pandapower_circuit import bus_name, circuit
+from phaseswap_pp.validation.runpp import runpp_loss_kw
+
+_STEPS_AT_ONCE = 256
+
+
+class NetPair:
+    """A model's net, and the net that is read back from the bytes of rephased.json."""
+
+    def __init__(self, model: PandapowerModel, saved: bytes) -> None:
+        self._model = model
+        try:
+            self._net = storage.from_own_json(saved.decode())
+            self._grid = read_grid(self._net, assume_zero_sequence=bool(model.grid.tables.assumed))
+        except Exception as error:  # pandapower's reader raises anything at all on a damaged file.
+            raise InputError(f"rephased.json cannot be read back: {str(error).rstrip('.')}.") from error
+        self.buses = [bus_name(bus) for bus in model.grid.kv]
+        self.scripts = (
+            Script.of(circuit(model.grid), "the circuit written from the net"),
+            Script.of(circuit(self._grid), "the circuit written from rephased.json"),
+        )
+
+    def runpp_losses(self) -> tuple[tuple[float | None, str], tuple[float | None, str]]:
+        """Before and after: the loss in kW, or why there is none."""
+        return runpp_loss_kw(self._model.net, self._model.grid), runpp_loss_kw(self._net, self._grid)
+
+    def profile_problems(self, board: Switchboard, choice: np.ndarray) -> list[str]:
+        """Each ConstControl profile must have followed its load to the new phase."""
+        network, tables = board.network, self._model.grid.tables
+        if not controllers.profile_controllers(tables):
+            return []
+        try:
+            before, _ = controllers.read_series(tables, network, 1.0)
+        except InputError:  # Controllers that we cannot read are no part of the study.
+            return []
+        if not controllers.profile_controllers(self._grid.tables):
+            return ["rephased.json has lost its ConstControl profiles."]
+        try:
+            after, _ = controllers.read_series(self._grid.tables, network, 1.0)
+        except (InputError, KeyError) as error:
+            return [f"The ConstControl profiles of rephased.json cannot be read back: {str(error).rstrip('.')}."]
+        if after.steps != before.steps:
+            return [f"The ConstControl profiles of rephased.json have {after.steps:,} steps, not {before.steps:,}."]
+        landing = np.arange(len(network.legs)).reshape(-1, 3)
+        for device, order in leg_destinations(board, choice).items():
+            landing[device] = landing[device, list(order)]
+        wrong = np.zeros(len(network.devices), dtype=bool)
+        for first in range(0, before.steps, _STEPS_AT_ONCE):
+            steps = np.arange(first, min(first + _STEPS_AT_ONCE, before.steps))
+            same = np.isclose(after.powers(steps)[:, landing.ravel()], before.powers(steps), rtol=1e-7, atol=1e-3)
+            wrong |= ~same.all(axis=0).reshape(-1, 3).all(axis=1)
+        # A device with no profile is read from the network in both, so it says nothing here.
+        wrong &= (before.p_column.reshape(-1, 3) != 0).any(axis=1)
+        names = [network.devices[index].name for index in np.flatnonzero(wrong)]
+        return [f"In rephased.json the profiles of {listing(names)} do not follow the plan."] if names else []

@@ -1,0 +1,108 @@
+"""Solves circuits with their controls held. It runs in the helper process, and sees text but none of our matrices."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss.script import Script
+from phaseswap_pp.adapters.opendss.shapes import start_clock
+from phaseswap_pp.errors import InputError
+from phaseswap_pp.validation import delivered, probes
+from phaseswap_pp.validation.probes import Supply, Voltmeters
+from phaseswap_pp.validation.stand_ins import Drive, StandIns
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    steps: np.ndarray
+    step_hours: float
+    mode: str  # "daily" or "yearly" for the circuit's own shapes, otherwise "".
+    drive: Drive
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One state of a circuit to measure."""
+
+    nodes: list[str]  # The name that each node of the network should have there.
+    meters: Voltmeters
+    edits: Script | None = None
+    timetable: Timetable | None = None  # It alters the circuit, so no other stage may follow.
+    files: dict[str, bytes] | None = None  # Whose rephased.dss must give the same circuit.
+
+
+@dataclass(eq=False)
+class Measured:
+    failure: str = ""  # Why the figures are missing, if so.
+    absent: list[str] = field(default_factory=list)  # Nodes that the circuit should have, and has not.
+    supplies: dict[str, Supply] = field(default_factory=dict)
+    snapshot_kw: float = np.nan
+    loss_kw: np.ndarray = field(default_factory=lambda: np.zeros(0))  # By step.
+    voltage_pu: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # By step and meter.
+    delivery: list[str] = field(default_factory=list)  # What is wrong with rephased.dss.
+    engine: str = ""
+
+
+def measure(script: Script, stages: list[Stage]) -> list[Measured]:
+    """Each stage's edits add to those before it."""
+    from opendssdirect import DSSException
+
+    results = [Measured() for _ in stages]
+    done, expected = 0, None
+    try:
+        with dss.scratch_engine(script) as engine:
+            held = dss.settle_and_hold(engine)
+            for stage, result in zip(stages, results, strict=True):
+                _snapshot(engine, stage, result)
+                if stage.files is not None:
+                    expected = stage.files, delivered.describe(engine, holds_generators=bool(held))
+                _follow(engine, stage, result)
+                done += 1
+    except (InputError, DSSException) as error:
+        for result in results[done:]:
+            result.failure = " ".join(str(error).split()).rstrip(".")
+    if expected is not None:
+        results[-1].delivery = delivered.differences(*expected)
+    return results
+
+
+def _snapshot(engine: Any, stage: Stage, result: Measured) -> None:
+    result.engine = engine.Basic.Version().partition(" revision")[0]
+    if stage.edits is not None:
+        dss.run(engine, stage.edits)
+        engine.Text.Command("makebuslist")
+    present = {name.casefold() for name in engine.Circuit.AllNodeNames()}
+    result.absent = [name for name in stage.nodes if name.casefold() not in present]
+    if stage.edits is not None and (failure := dss.solve(engine)):
+        raise InputError(failure)
+    result.supplies, result.snapshot_kw = probes.supplies(engine), probes.loss_kw(engine)
+
+
+def _follow(engine: Any, stage: Stage, result: Measured) -> None:
+    timetable = stage.timetable
+    if timetable is None:
+        result.loss_kw = np.array([result.snapshot_kw])
+        result.voltage_pu = _placed(engine, stage).read(dss.node_voltages(engine))[None]
+        return
+    stand_ins = StandIns(engine, timetable.drive)
+    if timetable.mode:
+        start_clock(engine, timetable.mode, timetable.step_hours)
+    losses = np.empty(len(timetable.steps))
+    voltages = np.empty((len(losses), len(stage.meters.start)), dtype=np.float32)
+    for row, step in enumerate(timetable.steps.tolist()):
+        stand_ins.go_to(row)
+        if timetable.mode:
+            engine.Solution.DblHour(step * timetable.step_hours)  # The clock ticks once before it solves.
+        if failure := dss.solve(engine):
+            raise InputError(f"{failure} at step {step + 1:,}")
+        if row == 0:  # The stand-ins change the order of the nodes.
+            meters = _placed(engine, stage)
+        losses[row], voltages[row] = probes.loss_kw(engine), meters.read(dss.node_voltages(engine))
+    result.loss_kw, result.voltage_pu = losses, voltages
+
+
+def _placed(engine: Any, stage: Stage) -> Voltmeters:
+    places = probes.node_places(engine)
+    return stage.meters.at(np.array([places.get(name.casefold(), 0) for name in stage.nodes]))
