@@ -1,9 +1,6 @@
 """The batched power flow: one factorisation, then any candidates at any time steps."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +16,7 @@ from phaseswap_pp.powerflow.incidence import build_incidence
 from phaseswap_pp.powerflow.lanes import LANES, workspace
 from phaseswap_pp.powerflow.layout import Rows, indices
 from phaseswap_pp.powerflow.meters import build_meters
+from phaseswap_pp.threads import available_cores, in_threads
 
 TOLERANCE_PU = 1e-10
 _WORK_PER_THREAD = 1_000_000  # Below this, handing work to a thread costs more than it saves.
@@ -35,16 +33,6 @@ class Solutions:
     watched: np.ndarray
     voltage: np.ndarray  # Of the switchboard's rows and, last, ground. Empty unless asked for.
     current: np.ndarray
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@cache
-def thread_pool(process: int) -> ThreadPoolExecutor:
-    """Keyed by the process, since a forked child inherits a pool without its threads."""
-    return ThreadPoolExecutor(max(available_cores(), 4), thread_name_prefix="phaseswap")
 
 
 class Sweep:
@@ -172,12 +160,7 @@ class Sweep:
             first, last = (min(solves, LANES * (blocks * edge // threads)) for edge in (part, part + 1))
             kernel.solve_range(*model, self._works[part], output, *inputs, first, last)
 
-        others = [thread_pool(os.getpid()).submit(run, part) for part in range(1, threads)]
-        try:
-            run(0)
-        finally:
-            for other in others:
-                other.result()
+        in_threads(run, threads)
         loss, extreme, where, watched, state = (array.reshape(shape + array.shape[1:]) for array in output)
         voltage = state[..., self._place] if full else state
         return Solutions(loss / 1000, extreme, where, watched, voltage, state[..., rows + 1 :])

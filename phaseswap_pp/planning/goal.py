@@ -1,0 +1,139 @@
+"""What a plan aims at, the limits that it keeps, and the one cost that ranks candidates by both."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phaseswap_pp.network.records import Limits
+from phaseswap_pp.options import Options
+from phaseswap_pp.planning.solving import Outcome, chunks, solves_at_once
+from phaseswap_pp.powerflow.layout import EXTREMES, LOADING, NEUTRAL, UNBALANCE, V_MAX, V_MIN
+from phaseswap_pp.powerflow.sweep import Sweep
+
+HOURS_A_YEAR = 8760
+DEFAULT_BAND_PU = (0.90, 1.10)
+OVERLOAD_MARGIN = 0.0
+_AIMS = {"loss": None, "unbalance": UNBALANCE, "neutral": NEUTRAL}
+_ROUNDING = 1e-9  # Of the sweep: the base case must meet limits that were taken from it.
+_EXCESS_STEP = 1e-5  # A smaller gain on a broken limit is not worth a move.
+_LOSS_TIE, _AIM_TIE = 1e-8, 1e-6  # A move must gain this share of the base case's value.
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """The arrays have an entry for each of `layout.V_MIN` and the rest."""
+
+    aim: int | None  # The extreme to lower, or None for losses.
+    aim_base: float
+    loss_weight: float
+    move_price: float
+    min_saving_kw: float
+    low: np.ndarray
+    high: np.ndarray
+    unit: np.ndarray  # Of excess.
+    given: np.ndarray  # By the user. The others are never traded for these.
+    points: int
+
+    def excess(self, extreme: np.ndarray) -> np.ndarray:
+        return np.maximum(0, np.maximum(extreme - self.high, self.low - extreme) / self.unit - _ROUNDING)
+
+    def shortfall(self, outcome: Outcome) -> np.ndarray:
+        """How far each candidate is from the limits, in whole steps; zero within them."""
+        excess = self.excess(outcome.extreme)
+        return np.ceil((excess + 100 * ~self.given * np.sign(excess) * (1 + excess)).sum(axis=1) / _EXCESS_STEP)
+
+    def score(self, outcome: Outcome) -> np.ndarray:
+        """The objective, which is about 1 in the base case."""
+        aimed = 0.0 if self.aim is None else outcome.extreme[:, self.aim] / self.aim_base
+        return self.loss_weight * outcome.loss_kw + aimed
+
+    def costs(self, outcome: Outcome, choices: np.ndarray) -> np.ndarray:
+        score = self.score(outcome)
+        costs = np.minimum(score, 100) + self.move_price * (choices != 0).sum(axis=1)
+        if ((outcome.extreme > self.high) | (outcome.extreme < self.low)).any():
+            costs += self.shortfall(outcome) * (101 + self.move_price * self.points)
+        return np.where(np.isnan(costs), np.inf, costs)
+
+    def value(self, outcome: Outcome) -> np.ndarray:
+        """The objective in the user's units: kW, percent or amps."""
+        if self.aim is None:
+            return outcome.loss_kw
+        return outcome.extreme[:, self.aim] * (100 if self.aim == UNBALANCE else 1)
+
+    def breaches(self, sweep: Sweep, outcome: Outcome, row: int) -> list[str]:
+        network, meters = sweep.network, sweep.meters
+        said = []
+        for slot in np.flatnonzero(self.excess(outcome.extreme[row]) > 0):
+            value, gauge = outcome.extreme[row, slot], outcome.gauge[row, slot]
+            if slot in (V_MIN, V_MAX):
+                bus = network.buses[network.node_bus[meters.voltage_node[gauge]]].name
+                side = f"below {self.low[slot]:.5g}" if slot == V_MIN else f"above {self.high[slot]:.5g}"
+                said.append(f"bus {bus} is at {value:.5f} pu, {side}")
+            elif slot == LOADING:
+                branch = network.branches[meters.loading_branch[gauge - sweep.gauge_bounds[1]]]
+                said.append(f"{branch.name} has a new or worse overload")
+            elif slot == UNBALANCE:
+                bus = network.buses[network.node_bus[meters.three_phase[gauge - sweep.gauge_bounds[2], 0]]].name
+                said.append(f"bus {bus} has {100 * value:.4g} % voltage unbalance, above {100 * self.high[slot]:g} %")
+            else:
+                said.append(f"the feeder head's neutral carries {value:.4g} A, above {self.high[slot]:g} A")
+        return said
+
+    def limits(self, unmet: list[str]) -> Limits:
+        return Limits(
+            v_min_pu=float(self.low[V_MIN]),
+            v_max_pu=float(self.high[V_MAX]),
+            max_vuf_percent=round(100 * float(self.high[UNBALANCE]), 12) if self.given[UNBALANCE] else None,
+            max_neutral_current_a=float(self.high[NEUTRAL]) if self.given[NEUTRAL] else None,
+            met=not unmet,
+            unmet=tuple(unmet),
+        )
+
+
+def set_goal(sweep: Sweep, base: Outcome, options: Options) -> Goal:
+    """Also tells the sweep what loading to allow, so `base` must come from before that."""
+    extreme, loss_kw = base.extreme[0], max(float(base.loss_kw[0]), 1e-9)
+    low, high = np.full(EXTREMES, -np.inf), np.full(EXTREMES, np.inf)
+    unit, given = np.ones(EXTREMES), np.zeros(EXTREMES, dtype=bool)
+    low[V_MIN], high[V_MAX] = min(DEFAULT_BAND_PU[0], extreme[V_MIN]), max(DEFAULT_BAND_PU[1], extreme[V_MAX])
+    high[LOADING], unit[LOADING], unit[NEUTRAL] = 1.0, 10.0, 10 * max(extreme[NEUTRAL], 1.0)
+    vuf = None if options.max_vuf is None else options.max_vuf / 100
+    for slot, limit in {
+        V_MIN: options.vmin,
+        V_MAX: options.vmax,
+        UNBALANCE: vuf,
+        NEUTRAL: options.max_neutral_current,
+    }.items():
+        if limit is not None:
+            (low if slot == V_MIN else high)[slot], given[slot] = limit, True
+    if extreme[LOADING] > 1:
+        sweep.allow_loading(_allowed_loading(sweep))
+
+    min_saving_kw = options.min_saving or 0.0
+    if options.payback_years and options.move_cost and options.energy_price:
+        to_pay_back = options.move_cost / options.payback_years / options.energy_price / HOURS_A_YEAR
+        min_saving_kw = max(min_saving_kw, to_pay_back)
+    aim = _AIMS[options.objective]
+    return Goal(
+        aim=aim,
+        aim_base=1.0 if aim is None else max(extreme[aim], 1e-6 if aim == UNBALANCE else 1e-2),
+        loss_weight=(1.0 if aim is None else _AIM_TIE / 10) / loss_kw,
+        move_price=min(max(_LOSS_TIE, min_saving_kw / loss_kw), 2.0) if aim is None else _AIM_TIE,
+        min_saving_kw=min_saving_kw,
+        low=low,
+        high=high,
+        unit=unit,
+        given=given,
+        points=len(sweep.board.points),
+    )
+
+
+def _allowed_loading(sweep: Sweep) -> np.ndarray:
+    """Its rating, or for a branch that is overloaded already, its highest loading in the base case."""
+    values, branch = sweep.network.demand.values, sweep.meters.loading_branch
+    gauges = np.arange(*sweep.gauge_bounds[1:3])
+    highest = np.zeros(len(sweep.network.branches))
+    for part in chunks(len(values), solves_at_once(sweep, len(gauges))):
+        readings = sweep.solve(sweep.board.unchanged()[None], values[part], watch=gauges).watched[0]
+        np.maximum.at(highest, branch, abs(readings).max(axis=0))
+    return np.where(highest > 1, highest * (1 + 1e-7 + OVERLOAD_MARGIN), 1.0)[branch]

@@ -1,0 +1,171 @@
+"""The feeder as a search sees it: exact costs, and tables that estimate them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from phaseswap_pp.network.points import PERMUTATIONS
+from phaseswap_pp.planning.goal import Goal
+from phaseswap_pp.planning.quadratic import Effects, LossModel
+from phaseswap_pp.planning.solving import Outcome, chunks, outcome, solves_at_once
+from phaseswap_pp.planning.steps import Steps
+from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.search.problem import Record, flat_options, single_moves
+from phaseswap_pp.search.table import Table
+
+_MOST_WATCHED = 24
+_PARTNERS = 8
+Watch = tuple[int, int, int]  # The kind of extreme, the gauge and the step.
+
+
+class FeederObjective:
+    """One search's view. It learns which readings break limits, so it serves one search only."""
+
+    def __init__(self, sweep: Sweep, goal: Goal, steps: Steps) -> None:
+        self.sweep, self.goal, self.steps = sweep, goal, steps
+        self.counts = sweep.board.counts
+        self.work = sweep.work * len(steps.values)
+        self.batch = max(1, solves_at_once(sweep) // len(steps.values))
+        self._watched: dict[Watch, None] = {}
+        self._is_watching = False
+        self._lowest = np.inf
+        self._singles: tuple[tuple[bytes, bytes, tuple[Watch, ...]], np.ndarray, np.ndarray] | None = None
+
+    def costs(self, choices: np.ndarray) -> np.ndarray:
+        return self._costs(outcome(self.sweep, choices, self.steps), choices)
+
+    def _costs(self, solved: Outcome, choices: np.ndarray) -> np.ndarray:
+        costs = self.goal.costs(solved, choices)
+        if self._is_watching:
+            self._watch_what_bars(solved, costs)
+        return costs
+
+    def _watch_what_bars(self, solved: Outcome, costs: np.ndarray) -> None:
+        """Note the readings that rule out the candidates that look best otherwise."""
+        goal = self.goal
+        barred = goal.excess(solved.extreme) > 0
+        if goal.aim is not None:
+            barred[:, goal.aim] = True
+        rows = np.flatnonzero(barred.any(axis=1) & np.isfinite(costs))
+        score = goal.score(solved)
+        self._lowest = min(self._lowest, score[~barred.any(axis=1) & np.isfinite(costs)].min(initial=np.inf))
+        rows = rows[score[rows] < self._lowest + 1e-4]
+        found: dict[Watch, None] = {}
+        for row in [*rows[np.argsort(costs[rows])[:4]], *rows[np.argsort(score[rows])[:32]]]:
+            slots = np.flatnonzero(barred[row] & (solved.gauge[row] >= 0)).tolist()
+            found.update(
+                dict.fromkeys((slot, int(solved.gauge[row, slot]), int(solved.step[row, slot])) for slot in slots)
+            )
+        for watch in reversed(list(found)[: _MOST_WATCHED // 4]):
+            self._watched.pop(watch, None)
+            self._watched[watch] = None
+        self._watched = dict.fromkeys(list(self._watched)[-_MOST_WATCHED:])
+
+    @cached_property
+    def _model(self) -> LossModel:
+        return LossModel(self.sweep)
+
+    def table(self, choice: np.ndarray, rng: np.random.Generator, record: Record, *, exact: bool) -> Table:
+        """Estimated single effects suit many moves at once, since errors cancel with the pairs'. Exact ones suit few."""
+        goal = self.goal
+        self._is_watching = True
+        here = outcome(self.sweep, choice[None], self.steps)
+        self._costs(here, choice[None])
+        effects = self._model.effects(choice, self.steps.values[: self.steps.counted], rng)
+        counts = self.counts[effects.points]
+        point, number = flat_options(counts)
+        first = np.append(0, np.cumsum(counts))
+        present = first[:-1] + choice[effects.points]
+        own = np.maximum(effects.pair.diagonal() / 2, 0)
+        single = goal.loss_weight * (effects.first_order + own)
+
+        watched = sorted(self._watched, key=lambda watch: (watch[0] != goal.aim, watch))
+        slots = np.array([watch[0] for watch in watched], dtype=int)
+        aims = int((slots == goal.aim).sum())
+        readings = np.zeros((len(point), 0), dtype=complex)
+        if exact or watched:
+            loss_kw, readings = self._single_moves(choice, effects.points[point], number, tuple(watched), record)
+            failed = np.isnan(loss_kw)
+            readings = np.where(failed[:, None], readings[present[0]], readings)
+            single = np.where(failed, 1.0, goal.loss_weight * (loss_kw - loss_kw[present[0]]) if exact else single)
+        unit = np.where(slots == goal.aim, goal.aim_base, goal.unit[slots])
+        readings = readings / unit
+        shift = np.ascontiguousarray(readings - readings[present[0]])
+        single += goal.move_price * ((number != 0).astype(int) - (choice[effects.points] != 0)[point])
+
+        changes = np.delete(abs(shift[:, :aims]).max(axis=1) if aims else goal.loss_weight * own, present)
+        return Table(
+            reference=choice.copy(),
+            points=effects.points,
+            first=first,
+            single=single,
+            pair=_pairs(effects, goal.loss_weight, first, present),
+            partners=_partners(effects.pair, first),
+            scale=max(float(np.median(changes)), 1e-9),
+            reading=readings[present[0]].copy(),
+            shift=shift,
+            low=(goal.low[slots] - 1e-9) / unit,
+            high=(goal.high[slots] + 1e-9) / unit,
+            aims=aims,
+        )
+
+    def _single_moves(
+        self, choice: np.ndarray, points: np.ndarray, options: np.ndarray, watched: tuple[Watch, ...], record: Record
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The exact loss and watched readings with each option taken alone."""
+        key = (choice.tobytes(), points.tobytes(), watched)
+        if self._singles is None or self._singles[0] != key:
+            watch = np.array([each[1:] for each in watched], dtype=np.int64).reshape(-1, 2)
+            is_change = options != choice[points]
+            rows = np.append(np.flatnonzero(~is_change)[0], np.flatnonzero(is_change))
+            solved = []
+            for part in chunks(len(rows), self.batch):
+                choices = single_moves(choice, points[rows[part]], options[rows[part]])
+                solved.append(outcome(self.sweep, choices, self.steps, watch))
+                record(choices, self._costs(solved[-1], choices))
+            place = np.cumsum(is_change) * is_change
+            loss_kw, readings = (
+                np.concatenate(parts)[place] for parts in zip(*((s.loss_kw, s.watched) for s in solved), strict=True)
+            )
+            self._singles = key, loss_kw, readings
+        return self._singles[1:]
+
+    def turned(self, choice: np.ndarray) -> np.ndarray:
+        return self._turns[:, np.arange(len(choice)), choice]
+
+    @cached_property
+    def _turns(self) -> np.ndarray:
+        """For each exchange of phases, point and option: the option that it becomes, where the point has that."""
+        board = self.sweep.board
+        turns = np.tile(np.arange(len(PERMUTATIONS), dtype=np.int8), (len(PERMUTATIONS) - 1, len(board.points), 1))
+        for index, point in enumerate(board.points):
+            hot = board.network.buses[point.bus].hot
+            known = {frozenset(option): number for number, option in enumerate(point.options)}
+            for turn, order in enumerate(PERMUTATIONS[1:] if len(hot) == 3 else ()):
+                landing = dict(zip(hot, (hot[place] for place in order), strict=True))
+                for number, option in enumerate(point.options):
+                    new = tuple(landing.get(node, node) for node in option)
+                    found = point.options.index(new) if new in point.options else known.get(frozenset(new), number)
+                    turns[turn, index, number] = found
+        return turns
+
+
+def _pairs(effects: Effects, weight: float, first: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """Nested moves are barred from one table. A later table, made with one of them done, can take the other."""
+    pair = weight * effects.pair
+    for outer, inner in effects.nested:
+        one, other = (slice(first[place], first[place + 1]) for place in (outer, inner))
+        pair[one, other] = pair[other, one] = 1.0
+    pair[present] = pair[:, present] = 0.0
+    for start, stop in zip(first[:-1].tolist(), first[1:].tolist(), strict=True):
+        pair[start:stop, start:stop] = 0.0
+    return pair
+
+
+def _partners(pair: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """Moves cancel best where they are of a size and close together."""
+    own = abs(pair.diagonal())
+    likeness = abs(pair) / (own[:, None] + own + 1e-30)
+    likeness = np.maximum.reduceat(np.maximum.reduceat(likeness, first[:-1], axis=0), first[:-1], axis=1)
+    np.fill_diagonal(likeness, -1)
+    return np.ascontiguousarray(np.argsort(-likeness, axis=1, kind="stable")[:, : min(_PARTNERS, len(likeness))])

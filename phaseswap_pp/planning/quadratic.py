@@ -1,0 +1,102 @@
+"""The losses around one candidate as single and pair effects of moves. No figure from here is ever reported."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from phaseswap_pp.network.points import Switchboard
+from phaseswap_pp.planning.currents import Draws, OptionCurrents
+from phaseswap_pp.planning.sensitivity import Wired
+from phaseswap_pp.powerflow.sweep import Sweep
+
+_MOST_ENTRIES = 1800  # The table's memory and time go with the square of this.
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """In kW, over the options of `points`. Those of the candidate itself have no effect."""
+
+    points: np.ndarray
+    first_order: np.ndarray
+    pair: np.ndarray  # Its diagonal is twice an option's own second-order effect.
+    nested: np.ndarray  # Pairs of places in `points` whose moves do not add up, as one carries the other.
+
+
+class LossModel:
+    def __init__(self, sweep: Sweep) -> None:
+        self.sweep, self.currents = sweep, OptionCurrents(sweep)
+        self.nested = _nested(sweep.board)
+        self._carriers = np.intersect1d(self.nested[:, 0], sweep.board.laterals).astype(int)
+        self._wired: tuple[bytes, Wired] | None = None
+        self._resistance: tuple[bytes, np.ndarray, np.ndarray] | None = None
+
+    def effects(self, choice: np.ndarray, values: np.ndarray, rng: np.random.Generator) -> Effects:
+        board, point = self.sweep.board, self.currents.point
+        wired = self._wired_as(choice)
+        solved = self.sweep.solve(choice[None], values, full=True)
+        voltage, current = solved.voltage[0], solved.current[0]
+        mu, m = wired.gradient(choice, values, voltage, current)
+        draws = self.currents.draws(choice, values, voltage, (wired.ports @ current.T).T, mu, m)
+
+        cost = -(mu[:, draws.node].conj() * draws.current).real.mean(axis=0)
+        cost = np.bincount(draws.option, cost, len(point)) + draws.extra_w
+        first = np.cumsum(board.counts) - board.counts
+        present = (first + choice)[point]
+        first_order = np.nan_to_num(cost - cost[present]) / 1000
+
+        points = self._screened(choice, np.minimum.reduceat(first_order, first), draws, rng)
+        options = np.flatnonzero(np.isin(point, points))
+        pair = self._second_order(choice, wired, draws, options, np.searchsorted(options, present[options]))
+        nested = np.searchsorted(points, self.nested[np.isin(self.nested, points).all(axis=1)])
+        return Effects(points, first_order[options], pair, nested)
+
+    def _wired_as(self, choice: np.ndarray) -> Wired:
+        key = (choice if self.sweep.anchors.any() else choice[self.sweep.board.laterals]).tobytes()
+        if self._wired is None or self._wired[0] != key:
+            self._wired = key, Wired(self.sweep, choice)
+        return self._wired[1]
+
+    def _screened(self, choice: np.ndarray, gain: np.ndarray, draws: Draws, rng: np.random.Generator) -> np.ndarray:
+        """All points if they fit. Otherwise the most promising, some that are moved, and some at random."""
+        entries = np.bincount(self.currents.point[draws.option], minlength=len(choice))
+        if entries.sum() <= _MOST_ENTRIES:
+            return np.arange(len(choice))
+        shuffled = rng.permutation(len(choice))
+        turn = np.minimum(np.argsort(np.argsort(gain, kind="stable")), 3.0 * np.argsort(shuffled))
+        moved = shuffled[choice[shuffled] != 0]
+        turn[moved] = np.minimum(turn[moved], 2.0 * np.arange(len(moved)))
+        order = np.argsort(turn, kind="stable")
+        return np.sort(order[np.cumsum(entries[order]) <= _MOST_ENTRIES])
+
+    def _second_order(
+        self, choice: np.ndarray, wired: Wired, draws: Draws, options: np.ndarray, present: np.ndarray
+    ) -> np.ndarray:
+        """2·Re(δᴴ·R·δ') for each two options, as a mean over the steps."""
+        entries = np.flatnonzero(np.isin(draws.option, options))
+        nodes, current = draws.node[entries], np.nan_to_num(draws.current[:, entries])
+        key = choice[self._carriers].tobytes()  # Only a lateral that carries swap points changes R among them.
+        if self._resistance is None or self._resistance[0] != key or not np.isin(nodes, self._resistance[1]).all():
+            distinct = np.unique(nodes)
+            self._resistance = key, distinct, wired.resistance(distinct)
+        places = np.searchsorted(self._resistance[1], nodes)
+        products = current.conj().T @ current
+        products *= self._resistance[2].take(places, axis=0).take(places, axis=1)
+        layout = (np.searchsorted(options, draws.option[entries]), np.arange(len(entries)))
+        own = sparse.csr_array((np.ones(len(entries)), layout), shape=(len(options), len(entries)))
+        change = own - own[present]
+        return np.ascontiguousarray(change @ (change @ products.real).T) * (2 / 1000 / len(current))
+
+
+def _nested(board: Switchboard) -> np.ndarray:
+    """Pairs of a swap point and one that it carries."""
+    at_bus = defaultdict(list)
+    for index, point in enumerate(board.points):
+        at_bus[point.bus].append(index)
+    pairs = []
+    for index, point in enumerate(board.points):
+        pairs += [(index, inner) for bus in point.behind for inner in at_bus.get(bus, ())]
+        if point.kind == "bus":
+            pairs += [(index, inner) for inner in at_bus[point.bus] if board.points[inner].kind == "load"]
+    return np.array(pairs, dtype=np.int64).reshape(-1, 2)

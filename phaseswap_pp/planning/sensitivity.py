@@ -1,0 +1,72 @@
+"""How the losses answer a change of current: the gradient, and the curvature R."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from phaseswap_pp.powerflow.factorise import admittance_matrix
+from phaseswap_pp.powerflow.incidence import incidence_matrix
+from phaseswap_pp.powerflow.sweep import Sweep
+
+_ADJOINT_ROUNDS = 6
+_COLUMNS_AT_ONCE = 32
+
+
+class Wired:
+    """The network's matrices with its laterals wired in one way."""
+
+    def __init__(self, sweep: Sweep, choice: np.ndarray) -> None:
+        incidence, nodes = sweep.incidence, sweep.network.nodes
+        wired = sweep.board.resolve(choice)
+        self.sweep = sweep
+        self.branches = incidence_matrix(wired[incidence.start], wired[incidence.end], nodes)
+        self.ports = incidence_matrix(incidence.start, incidence.end, sweep.board.rows)[nodes:]
+        self.backwards = incidence.primitive.conj().T.tocsr()
+        matrix = admittance_matrix(incidence, wired, nodes, sweep.anchors)
+        self.factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+
+    def gradient(
+        self, choice: np.ndarray, values: np.ndarray, voltage: np.ndarray, current: np.ndarray
+    ) -> tuple[Any, Any]:
+        """Steps by nodes, μ; and steps by ports, M.
+
+        Drawing δ more from the nodes changes the loss by −Re(μ*·δ), and raising a lateral's ports by ε changes it by
+        Re(M*·ε). Both allow for the loads' answer to their voltages, which misleads most if it is left out.
+        """
+        sweep, incidence = self.sweep, self.sweep.incidence
+        drop = voltage[:, incidence.start] - voltage[:, incidence.end] - incidence.emf
+        by_drop = incidence.lossy[:, None] * (current.T + self.backwards @ drop.T)
+        across, legs = voltage[:, incidence.leg_start] - voltage[:, incidence.leg_end], np.arange(len(incidence.legs))
+        nudge = 1e-6 * abs(across) + 1e-9
+        drawn, real, imag = (sweep.leg_currents(legs, values, across + way * nudge) for way in (0, 1, 1j))
+        by_real, by_imag = (real - drawn) / nudge, (imag - drawn) / nudge
+        direct, mirrored = ((by_real - 1j * by_imag) / 2 - sweep.anchors).conj().T, ((by_real + 1j * by_imag) / 2).T
+
+        wired = sweep.board.resolve(choice)
+        ends = incidence_matrix(wired[incidence.leg_start], wired[incidence.leg_end], sweep.network.nodes)
+        by_voltage, seen = self.branches @ by_drop, ends.T
+        adjoint = self.factors.solve(by_voltage, trans="H")
+        for _ in range(_ADJOINT_ROUNDS):
+            at_legs = seen @ adjoint
+            adjoint = self.factors.solve(by_voltage - ends @ (direct * at_legs + mirrored * at_legs.conj()), trans="H")
+        return adjoint.T, (self.ports @ (by_drop - self.backwards @ (self.branches.T @ adjoint))).T
+
+    def resistance(self, nodes: np.ndarray) -> np.ndarray:
+        """R among `nodes`: the Hermitian part of the impedance matrix, less what is no loss, such as the source's."""
+        incidence, size = self.sweep.incidence, self.sweep.network.nodes
+        apart = np.flatnonzero(~incidence.lossy & (incidence.primitive.diagonal().real != 0))
+        drops = self.branches.T.tocsr()[apart]
+        among, across = (
+            np.empty((len(nodes), len(nodes)), dtype=complex),
+            np.empty((len(apart), len(nodes)), dtype=complex),
+        )
+        for start in range(0, len(nodes), _COLUMNS_AT_ONCE):
+            part = nodes[start : start + _COLUMNS_AT_ONCE]
+            injected = np.zeros((size, len(part)), dtype=complex, order="F")
+            injected[part, np.arange(len(part))] = 1
+            columns = self.factors.solve(injected)
+            among[:, start : start + len(part)], across[:, start : start + len(part)] = columns[nodes], drops @ columns
+        among -= across.conj().T @ (sparse.csr_array(incidence.primitive[apart][:, apart]) @ across)
+        return (among + among.conj().T) / 2

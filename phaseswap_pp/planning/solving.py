@@ -1,0 +1,67 @@
+"""Solves candidates over many steps, in chunks, and keeps only what a plan is judged by."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from phaseswap_pp.planning.steps import Steps
+from phaseswap_pp.powerflow.layout import EXTREMES, V_MIN
+from phaseswap_pp.powerflow.sweep import Sweep
+
+_WORK_AT_ONCE = 400_000_000  # A moment's worth, so that Ctrl-C and the time limit are soon heard.
+_SOLVES_AT_ONCE = 16_384
+_VALUES_AT_ONCE = 2_000_000
+_WORSE = np.where(np.arange(EXTREMES) == V_MIN, -1.0, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A row for each candidate. The columns of the last three are `layout.V_MIN` and the rest."""
+
+    loss_kw: np.ndarray  # NaN if any step has no solution.
+    extreme: np.ndarray
+    gauge: np.ndarray
+    step: np.ndarray
+    watched: np.ndarray
+
+
+def solves_at_once(sweep: Sweep, values_each: int = 1) -> int:
+    """A multiple of 16, to fill the lanes of two threads."""
+    return 16 * max(1, min(_WORK_AT_ONCE // sweep.work, _SOLVES_AT_ONCE, _VALUES_AT_ONCE // max(values_each, 1)) // 16)
+
+
+def chunks(count: int, size: int) -> Iterator[slice]:
+    return (slice(start, min(count, start + size)) for start in range(0, count, size))
+
+
+def outcome(sweep: Sweep, choices: np.ndarray, steps: Steps, watch: np.ndarray | None = None) -> Outcome:
+    """`watch` has a row of a gauge and a step for each reading wanted."""
+    watch = np.zeros((0, 2), dtype=np.int64) if watch is None else watch
+    gauges, count, size = np.ascontiguousarray(watch[:, 0]), len(choices), solves_at_once(sweep)
+    if len(steps.values) == 1 and count <= size:
+        solved = sweep.solve(choices, steps.values, watch=gauges)
+        where = solved.where[:, 0]
+        return Outcome(solved.loss_kw[:, 0], solved.extreme[:, 0], where, np.zeros_like(where), solved.watched[:, 0])
+    loss, worst = np.zeros(count), np.full((count, EXTREMES), -np.inf)
+    gauge, step = np.zeros((2, count, EXTREMES), dtype=np.int64)
+    watched = np.zeros((count, len(watch)), dtype=complex)
+    for part in chunks(len(steps.values), size):
+        rows = np.arange(part.start, part.stop)
+        wanted = np.flatnonzero((watch[:, 1] >= part.start) & (watch[:, 1] < part.stop))
+        for some in chunks(count, max(1, size // len(rows))):
+            solved = sweep.solve(choices[some], steps.values[part], watch=gauges)
+            loss[some] += (solved.loss_kw * (rows < steps.counted)).sum(axis=1) / steps.counted
+            signed = np.where((rows >= steps.first_real)[:, None], solved.extreme * _WORSE, -np.inf)
+            at = signed.argmax(axis=1)[:, None]
+            found, where = (np.take_along_axis(array, at, axis=1)[:, 0] for array in (signed, solved.where))
+            new = found > worst[some]
+            worst[some][new], gauge[some][new], step[some][new] = found[new], where[new], rows[at[:, 0]][new]
+            watched[some, wanted] = solved.watched[:, watch[wanted, 1] - part.start, wanted]
+    return Outcome(loss, worst * _WORSE, gauge, step, watched)
+
+
+def losses_by_step(sweep: Sweep, choice: np.ndarray) -> np.ndarray:
+    values = sweep.network.demand.values
+    parts = chunks(len(values), solves_at_once(sweep))
+    return np.concatenate([sweep.solve(choice[None], values[part]).loss_kw[0] for part in parts])

@@ -1,0 +1,167 @@
+"""Simulated annealing on a Table, by single and pair moves."""
+
+import math
+
+import numpy as np
+
+from phaseswap_pp.compiled import inlined, kernel
+from phaseswap_pp.search.table import Table
+from phaseswap_pp.threads import in_threads
+
+_COLDEST = 3e-4  # Of the table's scale.
+
+
+def anneal(
+    table: Table,
+    choices: np.ndarray,
+    max_moves: int,
+    heat: np.ndarray,
+    proposals: int,
+    rng: np.random.Generator,
+    threads: int,
+) -> np.ndarray:
+    """Refine each candidate, from its own `heat` as a share of the table's scale."""
+    states, budget = table.states(choices), table.moves_left(max_moves)
+    seeds = rng.integers(1, 2**63, size=len(states), dtype=np.uint64)
+    # A soft limit lets a run cross what a stiff one walls off, but may leave it outside. So runs differ.
+    stiffness = 10 ** rng.uniform(0, 3, len(states))
+
+    def run(part: int) -> None:
+        field, reading = np.empty(len(table.single)), np.empty(len(table.reading), dtype=complex)
+        now, moved = np.empty((2, len(table.points)), dtype=np.int64)
+        for row in range(part, len(states), threads):
+            schedule = (proposals, heat[row] * table.scale, _COLDEST * table.scale, stiffness[row], seeds[row])
+            _anneal(table, states[row], budget, *schedule, now, moved, field, reading)
+
+    in_threads(run, threads)
+    return table.choices(states)
+
+
+@inlined
+def _next(seed: np.uint64) -> np.uint64:
+    """Marsaglia's xorshift: a run's own stream, so that threads cannot change it."""
+    seed ^= seed << np.uint64(13)
+    seed ^= seed >> np.uint64(7)
+    return seed ^ (seed << np.uint64(17))
+
+
+@inlined
+def _below(seed: np.uint64, field: int, bound: int) -> int:
+    """A number below `bound`, from one of the seed's four 16-bit fields."""
+    return int((seed >> np.uint64(16 * field)) & np.uint64(0xFFFF)) * bound >> 16
+
+
+@inlined
+def _other_option(table: Table, point: int, option: int, seed: np.uint64, field: int) -> int:
+    other = table.first[point] + _below(seed, field, table.first[point + 1] - table.first[point] - 1)
+    return other + (other >= option)
+
+
+@inlined
+def _gauge_cost(table: Table, reading: np.ndarray, stiffness: float, a: int, b: int, c: int, d: int) -> float:
+    """With option a given up for b, and c for d."""
+    highest = excess = 0.0
+    for gauge in range(len(reading)):
+        value = reading[gauge] + table.shift[b, gauge] - table.shift[a, gauge]
+        value += table.shift[d, gauge] - table.shift[c, gauge]
+        size = math.sqrt(value.real * value.real + value.imag * value.imag)
+        if gauge < table.aims:
+            highest = max(highest, size)
+        excess += max(0.0, size - table.high[gauge], table.low[gauge] - size)
+    return highest + stiffness * excess
+
+
+@inlined
+def _take(table: Table, point: int, new: int, now: np.ndarray, field: np.ndarray, reading: np.ndarray) -> None:
+    old, now[point] = now[point], new
+    for option in range(len(field)):
+        field[option] += table.pair[new, option] - table.pair[old, option]
+    for gauge in range(len(reading)):
+        reading[gauge] += table.shift[new, gauge] - table.shift[old, gauge]
+
+
+@inlined
+def _list_moved(table: Table, now: np.ndarray, moved: np.ndarray) -> int:
+    count = 0
+    for point in range(len(now)):
+        moved[count] = point
+        count += now[point] != table.first[point]
+    return count
+
+
+@kernel
+def _anneal(
+    table: Table,
+    best: np.ndarray,
+    budget: int,
+    proposals: int,
+    hot: float,
+    cold: float,
+    stiffness: float,
+    seed: np.uint64,
+    now: np.ndarray,
+    moved: np.ndarray,
+    field: np.ndarray,
+    reading: np.ndarray,
+) -> None:
+    """`best` holds the start, and then the best state. field[k] is what option k costs beside those now taken."""
+    points, first, pair = len(now), table.first, table.pair
+    for option in range(len(field)):
+        field[option] = table.single[option]
+    for gauge in range(len(reading)):
+        reading[gauge] = table.reading[gauge]
+    count = 0
+    for point in range(points):
+        now[point] = first[point] + table.reference[table.points[point]]
+        if best[point] != first[point] and count >= budget:
+            best[point] = first[point]
+        count += best[point] != first[point]
+        _take(table, point, best[point], now, field, reading)
+    limited = budget < points
+    _list_moved(table, now, moved)
+    gauged = _gauge_cost(table, reading, stiffness, 0, 0, 0, 0)
+    cost, lowest, temperature, cooling = 0.0, math.inf, hot, (min(cold / hot, 1.0)) ** (1 / proposals)
+
+    for _ in range(proposals):
+        temperature *= cooling
+        seed = _next(seed)
+        p = _below(seed, 0, points)
+        a = now[p]
+        b = _other_option(table, p, a, seed, 1)
+        change, after = field[b] - field[a], count + int(b != first[p]) - int(a != first[p])
+        q, c, d, way = p, 0, 0, _below(seed, 2, 8)
+        if after > budget:  # A move must be given up for this one.
+            if count == 0:
+                continue
+            q = moved[_below(seed, 3, count)]
+            c, d = now[q], first[q]
+        elif way > 1:
+            q = table.partners[p, _below(seed, 3, table.partners.shape[1])] if way > 3 else _below(seed, 3, points)
+            seed = _next(seed)
+            if q != p:
+                c, d = now[q], _other_option(table, q, now[q], seed, 0)
+        if q != p:
+            change += field[d] - field[c] + pair[b, d] - pair[b, c] - pair[a, d] + pair[a, c]
+            after += int(d != first[q]) - int(c != first[q])
+        if after > budget or change - gauged > 10 * temperature:
+            continue
+        seed = _next(seed)
+        now_gauged = _gauge_cost(table, reading, stiffness, a, b, c, d)
+        change += now_gauged - gauged
+        if change > 0 and (
+            change > 10 * temperature or _below(seed, 0, 65536) >= 65536 * math.exp(-change / temperature)
+        ):
+            continue
+        if change > 0 and cost < lowest:
+            lowest = cost
+            for point in range(points):
+                best[point] = now[point]
+        _take(table, p, b, now, field, reading)
+        if q != p:
+            _take(table, q, d, now, field, reading)
+        cost, gauged, count = cost + change, now_gauged, after
+        if limited:
+            _list_moved(table, now, moved)
+    if cost < lowest:
+        for point in range(points):
+            best[point] = now[point]

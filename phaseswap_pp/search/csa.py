@@ -1,0 +1,23 @@
+"""The classical crow search: section 3.2.1 of Cortés-Caicedo et al. 2021, after Askarzadeh 2016."""
+
+import numpy as np
+
+from phaseswap_pp.search.problem import Problem, Settings
+from phaseswap_pp.search.space import Space
+
+
+def csa(problem: Problem, settings: Settings, rng: np.random.Generator) -> None:
+    crows, iterations = settings.population or 10, settings.iterations or 600
+    flight_length = 2.0 if settings.flight_length is None else settings.flight_length
+    awareness = 0.1 if settings.awareness is None else settings.awareness
+    space = Space(problem, rng)
+
+    positions, costs = space.priced(space.uniform(crows))
+    memory, memory_costs = positions.copy(), costs.copy()
+    for iteration in range(iterations):
+        evades = rng.random((crows, 1)) < awareness
+        flown = np.where(evades, space.uniform(crows), space.flown(positions, memory, flight_length))  # Equation 16.
+        positions, costs = space.priced(flown)
+        better = costs < memory_costs  # Equation 17.
+        memory[better], memory_costs[better] = positions[better], costs[better]
+        problem.progress((iteration + 1) / iterations)
