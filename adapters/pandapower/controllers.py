@@ -1,15 +1,18 @@
 """A net's ConstControl profiles: read as a time series, and moved along with their loads."""
 
 import copy
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import count
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from phaseswap_pp import bounds
+from phaseswap_pp.adapters.pandapower.caveats import is_const_control
 from phaseswap_pp.adapters.pandapower.demands import TYPED
 from phaseswap_pp.adapters.pandapower.tables import Row, Tables
 from phaseswap_pp.errors import InputError, listing
@@ -19,53 +22,73 @@ _POWER = re.compile(r"([pq])_(?:([abc])_)?(?:mw|mvar)")
 _SNAPSHOT = "Take it out of service, or pass --shapes none to study the net's own values."
 
 
-def _targets(controller: Any) -> Iterator[tuple[Any, Any]]:
-    """Each element with its column of the data source. One column may drive many elements."""
-    elements = np.atleast_1d(controller.element_index).tolist()
-    names = controller.profile_name
-    columns = [names] if isinstance(names, str | int | np.integer) or names is None else list(names)
-    if len(columns) not in (1, len(elements)):
-        raise InputError(f"{controller} has {len(elements)} elements and {len(columns)} profiles. Give each its own.")
-    return zip(elements, columns * len(elements) if len(columns) == 1 else columns, strict=True)
+def _targets(row: Row) -> list[tuple[Any, Any, Any]]:
+    """Each element, with its column of the data source and its factor. One of either may serve many elements."""
+    controller = row.values["object"]
+    parts = [
+        list(part) if pd.api.types.is_list_like(part) else [part]
+        for part in (controller.element_index, controller.profile_name, controller.scale_factor)
+    ]
+    if any(len(part) not in (1, len(parts[0])) for part in parts):
+        raise InputError(f"{row} has {len(parts[0])} elements, but not as many profiles or factors. Give each its own.")
+    return list(zip(*(part * len(parts[0]) if len(part) == 1 else part for part in parts), strict=True))
 
 
 def profile_controllers(tables: Tables) -> list[Row]:
-    rows = tables.in_service("controller")
-    constant = (row for row in rows if type(row.values["object"]).__name__ == "ConstControl")
-    return [row for row in constant if getattr(row.values["object"], "data_source", None) is not None]
+    """In the order in which pandapower runs them, so that the last to write a value wins."""
+    rows = [row for row in tables.in_service("controller") if _has_profile(row)]
+    return sorted(rows, key=lambda row: [np.max(row.values.get(column) or 0) for column in ("level", "order")])
+
+
+def _has_profile(row: Row) -> bool:
+    return is_const_control(row) and getattr(row.values["object"], "data_source", None) is not None
 
 
 def read_series(tables: Tables, network: Network, step_hours: float | None) -> tuple[Series, list[str]]:
     given, index = _profiles(tables)
-    warnings = []
-    if isinstance(index, pd.DatetimeIndex) and len(index) > 1 and step_hours is None:
-        gaps = np.unique(np.diff(index.as_unit("ns").asi8))
+    times, warnings = _times(index), []
+    if step_hours is None and times is not None and len(times) > 1:
+        gaps = np.unique(np.diff(times.as_unit("ns").asi8))
         if len(gaps) > 1 or gaps[0] <= 0:
             raise InputError("The ConstControl profiles have uneven times. Resample them, or pass them as --profiles.")
-        step_hours = gaps[0] / 3.6e12
+        step_hours = float(gaps[0] / 3.6e12)
     if step_hours is None:
-        warnings.append(
-            "The ConstControl profiles have no times, so each step is taken as an hour. See --step-minutes."
-        )
-    rows = {row.name: row for table in (*TYPED, "storage") for row in tables.all(table)}
-    columns, legs = [np.ones(len(index))], []
+        warnings.append("The ConstControl profiles have no times, so a step is taken as an hour. See --step-minutes.")
+    columns = {np.ones(len(index)).tobytes(): 0}  # Equal profiles share a column.
+
+    def scale_and_column(row: Row, variable: str) -> tuple[float, int]:
+        factors = [given[row.name].get(name) for name in (variable, "scaling")]
+        fixed = [row.number(name) for name in (variable, "scaling") if name not in given[row.name]]
+        varying = np.prod([np.ones(len(index)), *(factor for factor in factors if factor is not None)], axis=0)
+        bounds.check_steps(len(index), len(columns) + 1)
+        return math.prod(fixed), columns.setdefault(varying.tobytes(), len(columns))
+
+    legs = []
     for device in network.devices:
-        own = given.get(device.name)
-        for leg, phase in zip(device.legs, "abc", strict=True):
-            if own is None:
-                legs.append((leg.power, 0, 0))
-                continue
-            row, part = rows[device.name], f"{phase}_" if device.by_phase else ""
-            scaling = own.get("scaling", np.full(len(index), row.number("scaling", 1.0)))
-            columns += [scaling * own.get(name, row.number(name)) for name in (f"p_{part}mw", f"q_{part}mvar")]
-            unit = (-1e6 if device.generates else 1e6) / (1 if device.by_phase else 3)
-            legs.append((unit * (1 + 1j), len(columns) - 2, len(columns) - 1))
-            bounds.check_steps(len(index), len(columns))
+        if device.name not in given:
+            legs += [(leg.power, 0, 0) for leg in device.legs]
+            continue
+        row, unit = tables.row(device.name), (-1e6 if device.generates else 1e6) / (1 if device.by_phase else 3)
+        if device.by_phase and row.text("type").lower() != "delta" and network.buses[device.bus].wiring == "delta":
+            raise InputError(f'{row} has a profile, but no earthed neutral to return by. Set its type to "delta".')
+        for part in ("a_", "b_", "c_") if device.by_phase else ("",) * 3:
+            (p, p_at), (q, q_at) = (scale_and_column(row, name) for name in (f"p_{part}mw", f"q_{part}mvar"))
+            legs.append((unit * complex(p, q), p_at, q_at))
     if constant := [device.name for device in network.devices if device.name not in given]:
         warnings.append(f"There is no ConstControl profile for {listing(constant)}: they stay constant.")
-    scale, p_column, q_column = map(np.array, zip(*legs, strict=True))
-    start = index[0].isoformat() if isinstance(index, pd.DatetimeIndex) else ""
-    return Series(np.column_stack(columns), scale, p_column, q_column, step_hours or 1.0, start), warnings
+    scale, p_column, q_column = (
+        np.array([leg[at] for leg in legs], kind) for at, kind in enumerate((complex, int, int))
+    )
+    values = np.column_stack([np.frombuffer(column) for column in columns])
+    start = "" if times is None else times[0].isoformat()
+    return Series(values, scale, p_column, q_column, step_hours or 1.0, start), warnings
+
+
+def _times(index: Any) -> Any:
+    """`to_json` turns times into milliseconds since 1970, and nothing turns them back."""
+    if pd.api.types.is_integer_dtype(index) and index.min() > 1e11 and index.max() < 9e12:
+        return pd.to_datetime(index, unit="ms")
+    return index if isinstance(index, pd.DatetimeIndex) else None
 
 
 def _profiles(tables: Tables) -> tuple[dict[str, dict[str, np.ndarray]], Any]:
@@ -82,37 +105,55 @@ def _profiles(tables: Tables) -> tuple[dict[str, dict[str, np.ndarray]], Any]:
         if index is not None and not frame.index.equals(index):
             raise InputError(f"{row} has other time steps than the controllers before it. Give them all one index.")
         index = frame.index
-        for element, column in _targets(controller):
+        for element, column, factor in _targets(row):
             if element not in tables.net[table].index or column not in frame:
                 raise InputError(f"{row} names {table} {element} and profile {column}, one of which does not exist.")
-            values = pd.to_numeric(frame[column], errors="coerce").to_numpy(dtype=float) * controller.scale_factor
+            if frame[column].ndim > 1:
+                raise InputError(f"{row} has a data source with the column {column} twice. Remove one.")
+            values = pd.to_numeric(frame[column], errors="coerce").to_numpy(dtype=float) * factor
             if not np.isfinite(values).all():
                 raise InputError(
                     f"{row}: profile {column} has no number at {index[~np.isfinite(values)][0]}. Fill it in."
                 )
-            given[f"{table}.{element}"][variable] = values
-    return given, index
+            given[f"{table}.{int(element)}"][variable] = values
+    return dict(given), index
 
 
 def move_profiles(net: Any, destinations: dict[str, tuple[int, ...]]) -> None:
     """A controller that wrote phase a of a load must now write the phase that the load went to."""
-    for row in profile_controllers(Tables(net, assume_zero_sequence=False)):
-        controller = row.values["object"]
-        match = _POWER.fullmatch(str(controller.variable))
-        if not match or not match[2]:
-            continue
-        by_variable: dict[str, list[tuple[Any, Any]]] = defaultdict(list)
-        for element, column in _targets(controller):
-            order = destinations.get(f"{controller.element}.{element}", (0, 1, 2))
-            phase = "abc"[order["abc".index(match[2])]]
-            by_variable[controller.variable.replace(f"_{match[2]}_", f"_{phase}_")].append((element, column))
-        for number, (variable, targets) in enumerate(by_variable.items()):
-            part = copy.copy(controller)
-            part.variable = variable
-            if len(by_variable) > 1:
-                part.element_index, part.profile_name = (list(values) for values in zip(*targets, strict=True))
-            part.matching_params = {"element": part.element, "variable": variable, "element_index": part.element_index}
+    if not isinstance(net.get("controller"), pd.DataFrame):
+        return
+    added = {}
+    spare = count(max(net.controller.index, default=0) + 1)
+    for index, values in net.controller.to_dict("index").items():
+        row = Row("controller", index, values)
+        for number, part in enumerate(_moved(row, destinations) if _has_profile(row) else ()):
             if number:
-                part.index = int(net.controller.index.max()) + 1
-                net.controller.loc[part.index] = net.controller.loc[row.index]
-            net.controller.at[part.index if number else row.index, "object"] = part
+                part.index = next(spare)
+                added[part.index] = values | {"object": part}
+            else:
+                net.controller.at[index, "object"] = part
+    if added:
+        rows = pd.DataFrame.from_dict(added, orient="index").astype(net.controller.dtypes)
+        net["controller"] = pd.concat([net.controller, rows])
+
+
+def _moved(row: Row, destinations: dict[str, tuple[int, ...]]) -> Iterator[Any]:
+    """One controller for each phase that the elements of this one now have."""
+    controller = row.values["object"]
+    match = _POWER.fullmatch(str(controller.variable))
+    if not match or not match[2]:
+        return
+    by_variable: dict[str, list[tuple[Any, Any, Any]]] = defaultdict(list)
+    for target in _targets(row):
+        order = destinations.get(f"{controller.element}.{target[0]}", (0, 1, 2))
+        phase = "abc"[order["abc".index(match[2])]]
+        by_variable[controller.variable.replace(f"_{match[2]}_", f"_{phase}_")].append(target)
+    for variable, targets in by_variable.items():
+        part = copy.copy(controller)
+        part.variable = variable
+        if len(by_variable) > 1:
+            part.element_index, part.profile_name, factors = (list(values) for values in zip(*targets, strict=True))
+            part.scale_factor = np.array(factors) if np.ndim(controller.scale_factor) else controller.scale_factor
+        part.matching_params = {"element": part.element, "variable": variable, "element_index": part.element_index}
+        yield part

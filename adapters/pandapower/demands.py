@@ -9,6 +9,7 @@ from phaseswap_pp.errors import InputError
 ASYMMETRIC = ("asymmetric_load", "asymmetric_sgen")
 TYPED = ("load", "sgen", *ASYMMETRIC)
 Shares = tuple[float, float]  # Constant impedance, and constant current.
+_POWER = ((0.0, 0.0), (0.0, 0.0))
 _IMPEDANCE = ((1.0, 0.0), (1.0, 0.0))
 
 
@@ -19,7 +20,7 @@ class Demand:
     bus: int
     va: tuple[complex, ...]  # Drawn on a, b and c; in delta on ab, bc and ca.
     delta: bool = False
-    shares: tuple[Shares, Shares] = ((0.0, 0.0), (0.0, 0.0))  # Of P, and of Q.
+    shares: tuple[Shares, Shares] = _POWER  # Of P, and of Q.
 
     @property
     def table(self) -> str:
@@ -28,12 +29,12 @@ class Demand:
 
 def read_demands(tables: Tables) -> list[Demand]:
     rows = {table: tables.in_service(table) for table in (*TYPED, "storage", "motor", "ward", "shunt")}
+    tables.fill_blanks([row for found in rows.values() for row in found])
     found = [_demand(row) for table in (*TYPED, "storage", "motor", "ward") for row in rows[table]]
-    # pandapower gives shunts no zero sequence, which is what a delta of impedances has.
     found += [_balanced(row, _shunt_mva(row), row.name) for row in rows["shunt"]]
     found += [_balanced(row, _power(row, "pz_mw", "qz_mvar"), f"{row.name}_impedance") for row in rows["ward"]]
     tables.warn(
-        [row for table in TYPED for row in rows[table] if row.values.get("type") not in ("wye", "delta")],
+        [row for table in TYPED for row in rows[table] if str(row.values.get("type")) not in ("wye", "delta")],
         'the type is not "wye" or "delta", so runpp_3ph leaves them out. They are modelled here: in delta if the '
         "type says so in any letter case, otherwise in wye.",
     )
@@ -52,6 +53,8 @@ def _power(row: Row, active: str, reactive: str) -> complex:
 
 def _shares(row: Row, part: str) -> Shares:
     z, i = (row.number(f"const_{kind}_{part}_percent", row.number(f"const_{kind}_percent", 0.0)) / 100 for kind in "zi")
+    if z + i > 1 + 1e-9:
+        raise InputError(f"{row} has const_z and const_i shares that add up to more than 100 %. Correct them.")
     return z, i
 
 
@@ -69,7 +72,7 @@ def _demand(row: Row) -> Demand:
         mva = [(_power(row, "ps_mw", "qs_mvar") if row.table == "ward" else _power(row, "p_mw", "q_mvar")) / 3] * 3
     factor = (-1e6 if row.table.endswith("sgen") else 1e6) * row.number("scaling", 1.0)
     delta = row.table in TYPED and row.text("type").lower() == "delta"
-    shares = (_shares(row, "p"), _shares(row, "q"))
+    shares = (_shares(row, "p"), _shares(row, "q")) if row.table == "load" else _POWER
     return Demand(row.name, row.text("name"), row.bus(), tuple(factor * power for power in mva), delta, shares)
 
 
@@ -81,4 +84,4 @@ def _shunt_mva(row: Row) -> complex:
 
 
 def _balanced(row: Row, mva: complex, name: str) -> Demand:
-    return Demand(name, row.text("name"), row.bus(), (1e6 * mva / 3,) * 3, delta=True, shares=_IMPEDANCE)
+    return Demand(name, row.text("name"), row.bus(), (1e6 * mva / 3,) * 3, shares=_IMPEDANCE)

@@ -32,6 +32,7 @@ class Link:
     shift_degree: float = 0.0
     rating_a: tuple[float, ...] = ()
     grounds: tuple[bool, bool] = (False, False)  # Whether it gives each end's zero sequence a return path.
+    length_km: float = 0.0
 
     @property
     def transforms(self) -> bool:
@@ -49,7 +50,10 @@ def line(row: Row, hertz: float) -> Link:
     def pi(sequence: str, conductance: float) -> Pi:
         ohms = complex(row.number(f"r{sequence}_ohm_per_km"), row.number(f"x{sequence}_ohm_per_km"))
         if ohms == 0 or ohms.real < 0:
-            raise InputError(f"{row} has r{sequence}_ohm_per_km = {ohms.real:g}. Give it the real impedance.")
+            raise InputError(
+                f"{row} has r{sequence}_ohm_per_km = {ohms.real:g} and x{sequence}_ohm_per_km = {ohms.imag:g}. "
+                "Give it its real impedance."
+            )
         charging = 2e-9 * math.pi * hertz * row.number(f"c{sequence}_nf_per_km", 0.0)
         half = complex(1e-6 * conductance, charging) * km * parallel / 2
         return Pi(parallel / (ohms * km), half, half)
@@ -57,9 +61,8 @@ def line(row: Row, hertz: float) -> Link:
     unlimited = row.values.get("max_i_ka") == math.inf
     amps = 0.0 if unlimited else 1000 * row.number("max_i_ka", 0.0) * row.number("df", 1.0) * parallel
     positive, zero = pi("", row.number("g_us_per_km", 0.0)), pi("0", 0.0)
-    return Link(
-        row.name, row.bus("from_bus"), row.bus("to_bus"), positive, zero, rating_a=(amps,) * (1 + bool(positive.far))
-    )
+    ratings = (amps,) * (1 + bool(positive.far))
+    return Link(row.name, row.bus("from_bus"), row.bus("to_bus"), positive, zero, rating_a=ratings, length_km=km)
 
 
 def switch(row: Row) -> Link:
@@ -91,31 +94,35 @@ def windings(row: Row) -> tuple[str, str]:
     raise InputError(f"{row} has vector_group {group}. Use D, Y or YN with d, y, yn or zn, such as Dyn.")
 
 
+def is_earthed(row: Row) -> bool:
+    return "n" in "".join(windings(row))
+
+
 def transformer(row: Row) -> Link:
-    if row.flag("tap_dependency_table", False):
-        raise InputError(f"{row} has a tap_dependency_table. Put its present values in the row, and set that False.")
+    for column in ("tap_dependency_table", "tap_dependent_impedance"):
+        if row.flag(column, False):
+            raise InputError(f"{row} has a {column}. Put its present values in the row, and set that False.")
     hv_kv, lv_kv, shift = _tapped(row)
     mva, parallel = row.number("sn_mva", positive=True), row.number("parallel", 1.0, positive=True)
     ohms = lv_kv**2 / mva / parallel
-
-    def short_circuit(sequence: str) -> complex:
-        size = row.number(f"vk{sequence}_percent") or row.number("vk_percent", positive=True)
-        real = row.number(f"vkr{sequence}_percent") or row.number("vkr_percent")
-        if not 0 <= real <= abs(size):
-            raise InputError(
-                f"{row} has vkr{sequence}_percent = {real:g}, outside 0 to vk{sequence}_percent. Correct it."
-            )
-        return ohms * complex(real, math.copysign(math.sqrt(size**2 - real**2), size)) / 100
-
-    z, iron = short_circuit(""), row.number("pfe_kw", 0.0) / 1000 / mva
+    z, iron = ohms * _short_circuit(row, ""), row.number("pfe_kw", 0.0) / 1000 / mva
     magnetising = complex(iron, -math.sqrt(max((row.number("i0_percent", 0.0) / 100) ** 2 - iron**2, 0))) / ohms
     shares = (row.number(f"leakage_{part}_ratio_hv", 0.5) for part in ("resistance", "reactance"))
     z_hv = complex(*(share * part for share, part in zip(shares, (z.real, z.imag), strict=True)))
-    zero, grounds = _zero_sequence(row, short_circuit("0"), hv_kv / lv_kv, _FLOATING / abs(z))
+    zero, grounds = _zero_sequence(row, ohms, hv_kv / lv_kv, _FLOATING / abs(z))
     rating = 1000 * mva * parallel * row.number("df", 1.0) / _SQRT3
     ratings = (rating / row.number("vn_hv_kv"), rating / row.number("vn_lv_kv"))
     positive = _tee(z_hv, z - z_hv, magnetising)
     return Link(row.name, row.bus("hv_bus"), row.bus("lv_bus"), positive, zero, hv_kv / lv_kv, shift, ratings, grounds)
+
+
+def _short_circuit(row: Row, sequence: str) -> complex:
+    """Per unit. A zero-sequence value of 0 stands for the positive sequence's."""
+    size = row.number(f"vk{sequence}_percent") or row.number("vk_percent", positive=True)
+    real = row.number(f"vkr{sequence}_percent") or row.number("vkr_percent")
+    if not 0 <= real <= abs(size):
+        raise InputError(f"{row} has vkr{sequence}_percent = {real:g}, outside 0 to vk{sequence}_percent. Correct it.")
+    return complex(real, math.copysign(math.sqrt(size**2 - real**2), size)) / 100
 
 
 def _tee(near: complex, far: complex, middle: complex) -> Pi:
@@ -124,14 +131,19 @@ def _tee(near: complex, far: complex, middle: complex) -> Pi:
     return Pi(1 / total, far * middle / total, near * middle / total)
 
 
-def _zero_sequence(row: Row, z0: complex, ratio: float, floating: complex) -> tuple[Pi, tuple[bool, bool]]:
+def _zero_sequence(row: Row, ohms: float, ratio: float, floating: complex) -> tuple[Pi, tuple[bool, bool]]:
     """One T serves every group: an earthed star lets the current through, a delta shorts it, a star blocks it."""
     hv, lv = windings(row)
+    if not is_earthed(row):
+        return Pi(0j, 0j, floating), (False, False)
+    z0 = _short_circuit(row, "0") * ohms
     magnetising = cmath.rect(
         abs(z0) * row.number("mag0_percent", positive=True) / 100, math.atan2(1, row.number("mag0_rx"))
     )
     z0 += 3 * complex(row.number("rn_ohm", 0.0), row.number("xn_ohm", 0.0)) / (ratio**2 if hv == "yn" else 1)
-    z_hv = row.number("si0_hv_partial") * z0
+    if not 0 <= (share := row.number("si0_hv_partial")) <= 1:
+        raise InputError(f"{row} has si0_hv_partial = {share:g}. Give it a share from 0 to 1.")
+    z_hv = share * z0
     z_lv = z0 - z_hv
     if hv == lv == "yn":
         return _tee(z_hv, z_lv, 1 / magnetising), (False, False)
@@ -140,7 +152,7 @@ def _zero_sequence(row: Row, z0: complex, ratio: float, floating: complex) -> tu
         return 1 / (own + (other * magnetising / (other + magnetising) if other_is_delta else magnetising))
 
     near = looking_in(z_hv, z_lv, lv == "d") if hv == "yn" else 0j
-    far = {"yn": looking_in(z_lv, z_hv, hv == "d"), "zn": 1 / z0}.get(lv, floating)
+    far = looking_in(z_lv, z_hv, hv == "d") if lv == "yn" else 1 / z0 if lv == "zn" else floating
     return Pi(0j, near, far), (hv == "yn", lv in ("yn", "zn"))
 
 
@@ -155,6 +167,12 @@ def tap_steps(row: Row, tap: str) -> float:
     return 0.0 if math.isnan(steps) or row.text(f"{tap}_side") not in ("hv", "lv") else steps
 
 
+def ignores_tap(row: Row) -> bool:
+    """pandapower uses a tap only where its kind, side and neutral position are all given."""
+    moved = row.number("tap_pos", 0.0) != row.number("tap_neutral", 0.0) and row.text("tap_pos")
+    return bool(moved) and not (tap_steps(row, "tap") and row.text("tap_changer_type"))
+
+
 def _tapped(row: Row) -> tuple[float, float, float]:
     kv = {side: row.number(f"vn_{side}_kv", positive=True) for side in ("hv", "lv")}
     shift = row.number("shift_degree", 0.0)
@@ -164,6 +182,10 @@ def _tapped(row: Row) -> tuple[float, float, float]:
             continue
         share, degree = steps * row.number(f"{tap}_step_percent", 0.0) / 100, row.number(f"{tap}_step_degree", 0.0)
         sign = 1 if side == "hv" else -1
+        if kind not in ("", "Ideal", "Ratio", "Symmetrical"):
+            raise InputError(f'{row} has {tap}_changer_type {kind}. Use "Ratio", "Symmetrical" or "Ideal".')
+        if kind and not -1 < share < 1:
+            raise InputError(f"{row} has a {tap}_pos that changes its voltage by {100 * share:g} %. Correct it.")
         if kind == "Ideal":
             shift += sign * (steps * degree or 2 * math.degrees(math.asin(share / 2)))
         elif kind in ("Ratio", "Symmetrical"):

@@ -38,15 +38,15 @@ class PandapowerModel:
             net = copy.deepcopy(self.net)
         moved = {board.network.devices[index].name: order for index, order in leg_destinations(board, choice).items()}
         for table in ("asymmetric_load", "asymmetric_sgen"):
-            orders = np.array([moved.get(f"{table}.{index}", (0, 1, 2)) for index in net[table].index], dtype=int)
+            orders = np.array([moved.get(row.name, (0, 1, 2)) for row in self.grid.tables.all(table)], dtype=int)
             for form in ("p_{}_mw", "q_{}_mvar") if len(orders) else ():
                 columns = [form.format(phase) for phase in "abc"]
                 net[table][columns] = np.take_along_axis(net[table][columns].to_numpy(), orders.argsort(axis=1), axis=1)
         with storage.quietly():
             controllers.move_profiles(net, moved)
-        for name, table in net.items():  # Results of the old phases would mislead.
-            if name.startswith("res_") and isinstance(table, pd.DataFrame):
-                net[name] = table.iloc[:0]
+        for name, results in net.items():  # Results of the old phases would mislead.
+            if name.startswith("res_") and isinstance(results, pd.DataFrame):
+                net[name] = results.iloc[:0]
         return net
 
     def files(self, board: Switchboard, choice: np.ndarray, steps: list[str]) -> dict[str, bytes]:

@@ -56,7 +56,7 @@ def _branch(link: Link, place: dict[int, int]) -> Branch:
         return Branch(
             link.name, "transformer", terminals, y, rating_a=link.rating_a, changes_level=abs(link.ratio - 1) > 0.15
         )
-    return Branch(link.name, "line", terminals, y, rating_a=link.rating_a)
+    return Branch(link.name, "line", terminals, y, rating_a=link.rating_a, length_km=link.length_km)
 
 
 def _device(demand: Demand, bus: int, buses: list[Bus]) -> Device:

@@ -1,5 +1,6 @@
 """Vets a saved net before pandapower reads it, because its reader imports whatever module the file names."""
 
+import contextlib
 import json
 from typing import Any
 
@@ -44,28 +45,52 @@ _TABLE_KEYS = {
 }  # fmt: skip
 
 
-def vet(value: Any, origin: str, depth: int = 0) -> None:
-    """Walk parsed JSON, and the JSON that its strings hold."""
-    if depth > bounds.MAX_NESTING:
-        raise InputError(f"{origin} is nested more than {bounds.MAX_NESTING} deep, which is the limit.")
-    if isinstance(value, str):
-        if value.lstrip().startswith(("{", "[", '"')):
-            vet(_parsed(value, origin), origin, depth + 1)
-    elif isinstance(value, dict | list):
-        if isinstance(value, dict) and ("_module" in value or "_class" in value):
+def vet_text(text: str, origin: str, depth: int = 0) -> Any:
+    """Parse JSON, or raise JSONDecodeError.
+
+    Each object is vetted as it closes, which is when pandapower would act on it: also one that a repeated key
+    replaces, or that comes before a fault in the text.
+    """
+
+    def vetted(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        for _, inner in pairs:
+            vet(inner, origin, depth + 1)
+        value = dict(pairs)
+        if "_module" in value or "_class" in value:
             _vet_object(value, origin)
-        for inner in value.values() if isinstance(value, dict) else value:
-            if isinstance(inner, str | dict | list):
-                vet(inner, origin, depth + 1)
+        return value
 
-
-def _parsed(text: str, origin: str) -> Any:
     try:
-        return json.loads(text)
+        parsed = json.loads(text, object_pairs_hook=vetted)
     except RecursionError:
-        raise InputError(f"{origin} is nested more than {bounds.MAX_NESTING} deep, which is the limit.") from None
-    except ValueError:
-        return None
+        raise _too_deep(origin) from None
+    vet(parsed, origin, depth + 1)
+    return parsed
+
+
+def vet(value: Any, origin: str, depth: int = 0) -> None:
+    """Look for JSON in a string, or in the strings of nested lists."""
+    if depth > bounds.MAX_NESTING:
+        raise _too_deep(origin)
+    if isinstance(value, list):
+        for inner in value:
+            if isinstance(inner, str | list):
+                vet(inner, origin, depth + 1)
+    elif isinstance(value, str) and value.lstrip().startswith(("{", "[", '"')):
+        with contextlib.suppress(json.JSONDecodeError):
+            vet_text(value, origin, depth)
+
+
+def _too_deep(origin: str) -> InputError:
+    return InputError(f"{origin} is nested more than {bounds.MAX_NESTING} deep, which is the limit.")
+
+
+def _is_inline(content: Any) -> bool:
+    """pandas reads more than strict JSON, such as paths, and what it alone can read has not been vetted."""
+    try:
+        return isinstance(json.loads(content), dict | list)
+    except (TypeError, ValueError):
+        return False
 
 
 def _vet_object(value: dict[str, Any], origin: str) -> None:
@@ -75,6 +100,5 @@ def _vet_object(value: dict[str, Any], origin: str) -> None:
             f"{origin} names {module}.{name}, which is not a data type of pandapower nets, so it is not loaded. "
             "Remove that object; or, if you trust the file, load it yourself and pass the net in Python."
         )
-    inline = isinstance(content, str) and isinstance(_parsed(content, origin), dict | list)
-    if name in _TABLES and not (inline and set(value) <= _TABLE_KEYS):
+    if name in _TABLES and not (_is_inline(content) and set(value) <= _TABLE_KEYS):
         raise InputError(f"{origin} has a table that is damaged or points outside the file. Save the net again.")

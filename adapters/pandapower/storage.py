@@ -8,8 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from phaseswap_pp import bounds, files
-from phaseswap_pp.adapters.pandapower.safety import vet
+import pandas as pd
+
+from phaseswap_pp import files
+from phaseswap_pp.adapters.pandapower.safety import vet_text
+from phaseswap_pp.adapters.pandapower.workbook import read_sheets
 from phaseswap_pp.errors import InputError
 
 
@@ -51,15 +54,15 @@ def from_own_json(text: str) -> Any:
 
 def open_net(path: Path) -> tuple[Any, str]:
     """The net, and the version of pandapower that saved it."""
-    text = None if path.suffix.lower() == ".xlsx" else _vetted_json(path)
-    if text is None:
-        _vet_workbook(path)
+    content = read_sheets(path) if path.suffix.lower() == ".xlsx" else _vetted_json(path)
     with quietly():
         import pandapower
+        from pandapower.io_utils import from_dict_of_dfs
 
         try:
-            net = pandapower.from_excel(str(path), convert=False) if text is None else pandapower.from_json_string(text)
+            net = pandapower.from_json_string(content) if isinstance(content, str) else from_dict_of_dfs(content)
             saved_by = str(net.get("version"))
+            _unpack_geodata(net)
             pandapower.convert_format(net)
         except Exception as error:  # Its reader raises anything at all on a damaged file.
             raise InputError(f"pandapower cannot read {path}: {error}. Save the net again with `to_json`.") from error
@@ -69,25 +72,19 @@ def open_net(path: Path) -> tuple[Any, str]:
 def _vetted_json(path: Path) -> str:
     text = files.read_text(path)
     try:
-        parsed = json.loads(text)
-    except RecursionError:
-        raise InputError(f"{path} is nested more than {bounds.MAX_NESTING} deep, which is the limit.") from None
+        parsed = vet_text(text, str(path))
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
-    vet(parsed, str(path))
     if not isinstance(parsed, dict) or not (parsed.get("_class") == "pandapowerNet" or "bus" in parsed):
         raise InputError(f"{path} is not a pandapower net. Save one with `pandapower.to_json`.")
     return text
 
 
-def _vet_workbook(path: Path) -> None:
-    import pandas as pd
-
-    files.check_workbook(path)
-    try:
-        sheets = pd.read_excel(path, sheet_name=None, header=None, engine="openpyxl")
-    except Exception as error:
-        raise InputError(f"{path} cannot be read as an Excel workbook: {error}.") from error
-    if "bus" not in sheets:
-        raise InputError(f"{path} is not a pandapower net: it has no sheet `bus`. Save one with `pandapower.to_excel`.")
-    vet([sheet.to_numpy().tolist() for sheet in sheets.values()], str(path))
+def _unpack_geodata(net: Any) -> None:
+    """Without geopandas, the GeoDataFrames of pandapower 2 arrive as text, on which its conversion fails."""
+    for table, columns in (("bus_geodata", ["x", "y", "coords"]), ("line_geodata", ["coords"])):
+        if isinstance(net.get(table), str):
+            rows = {int(feature["id"]): feature["properties"] for feature in json.loads(net[table])["features"]}
+            net[table] = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=columns)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
+from numbers import Real
 from typing import Any
 
 import pandas as pd
 
 from phaseswap_pp.errors import InputError, counted, listing
 
-_BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus")
+BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _SEQUENCE_REMEDY = (
     "A three-phase study needs zero-sequence data: fill it in, or pass --assume-zero-sequence to use typical values."
 )
@@ -44,12 +45,21 @@ TYPICAL: dict[str, dict[str, tuple[str, Callable[["Row"], Any]]]] = {
         "xft0_pu": ("xft_pu", lambda row: row.number("xft_pu")),
     },
 }
+# What an empty cell stands for, in the columns where pandapower needs a number and has a default.
+_BLANK = {
+    "line": {"c_nf_per_km": 0.0, "g_us_per_km": 0.0, "parallel": 1},
+    "trafo": {"pfe_kw": 0.0, "i0_percent": 0.0, "shift_degree": 0.0, "parallel": 1},
+    "ext_grid": {"va_degree": 0.0},
+    "shunt": {"step": 1},
+    "motor": {"scaling": 1.0, "loading_percent": 100.0, "efficiency_percent": 100.0},
+} | {table: {"scaling": 1.0} for table in ("load", "sgen", "asymmetric_load", "asymmetric_sgen", "storage")}
+_FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 
 
 def is_blank(value: Any) -> bool:
-    return (
-        value is None or (pd.isna(value) is True) or (isinstance(value, str) and value.strip() in ("", "nan", "None"))
-    )
+    if isinstance(value, str):
+        return value.strip() in ("", "nan", "None")
+    return math.isnan(value) if isinstance(value, float) else pd.isna(value) is True
 
 
 class Row:
@@ -70,7 +80,10 @@ class Row:
         return "" if is_blank(value) else str(value).strip()
 
     def flag(self, column: str, default: bool) -> bool:
-        return self.text(column).lower() in ("true", "1") if self.text(column) else default
+        text = self.text(column).lower()
+        if text and text not in _FLAGS:
+            raise InputError(f"{self} has {column} = {self.text(column)}. Give it True or False.")
+        return _FLAGS.get(text, default)
 
     def number(self, column: str, default: float | None = None, *, positive: bool = False) -> float:
         value = self.values.get(column)
@@ -86,7 +99,15 @@ class Row:
         return number
 
     def bus(self, column: str = "bus") -> int:
-        return int(self.number(column))
+        if not (number := self.number(column)).is_integer():
+            raise InputError(f"{self} has {column} = {number}, which is not an index. Correct it.")
+        return int(number)
+
+
+def _lacks(row: Row, column: str) -> bool:
+    """A transformer with no earthed winding carries no zero sequence, so it needs no data for one."""
+    group = row.text("vector_group").lower() if row.table == "trafo" else ""
+    return is_blank(row.values.get(column)) and not (group and "n" not in group)
 
 
 class Tables:
@@ -95,12 +116,25 @@ class Tables:
         self.warnings: list[str] = []
         self.assumptions: list[str] = []
         self.assumed: list[tuple[Row, str]] = []
-        self.buses = {int(row.index): row for row in self.all("bus")}
+        self._rows: dict[str, dict[int, Row]] = {}
+        self.buses = {row.index: row for row in self.all("bus")}
         self.kv = {
             bus: row.number("vn_kv", positive=True) for bus, row in self.buses.items() if row.flag("in_service", True)
         }
 
     def all(self, table: str) -> list[Row]:
+        return list(self._by_index(table).values())
+
+    def row(self, name: str) -> Row:
+        table, _, index = name.partition(".")
+        return self._by_index(table)[int(index)]
+
+    def _by_index(self, table: str) -> dict[int, Row]:
+        if table not in self._rows:
+            self._rows[table] = {row.index: row for row in self._read(table)}
+        return self._rows[table]
+
+    def _read(self, table: str) -> list[Row]:
         frame = self.net.get(table)
         if frame is None:
             return []
@@ -108,26 +142,48 @@ class Tables:
             raise InputError(f"net.{table} is not a table. Save the net again with `pandapower.to_json`.")
         if frame.index.has_duplicates:
             raise InputError(f"net.{table} has index {frame.index[frame.index.duplicated()][0]} twice. Reindex it.")
-        return [Row(table, index, values) for index, values in frame.to_dict("index").items()]
+        if frame.columns.has_duplicates:
+            twice = frame.columns[frame.columns.duplicated()][0]
+            raise InputError(f"net.{table} has the column {twice} twice. Remove one.")
+        rows = []
+        for index, values in frame.to_dict("index").items():
+            if not (isinstance(index, Real) and float(index).is_integer() and float(index) >= 0):
+                raise InputError(f"net.{table} has the index {index!r}. Reindex it with whole numbers from 0 up.")
+            rows.append(Row(table, int(float(index)), values))
+        return rows
 
     def in_service(self, table: str) -> list[Row]:
         rows = [row for row in self.all(table) if row.flag("in_service", True)]
         for row in rows:
-            for column in (column for column in _BUS_COLUMNS if column in row.values):
-                if row.bus(column) not in self.buses:
-                    raise InputError(f"{row} has {column} = {row.bus(column)}, which is not in net.bus. Correct it.")
-                row.kv = self.kv.get(row.bus(column), 0.0)
+            for column in (column for column in BUS_COLUMNS if column in row.values):
+                row.kv = self.kv.get(self.known_bus(row, column), 0.0)
         return rows
+
+    def known_bus(self, row: Row, column: str) -> int:
+        if (bus := row.bus(column)) not in self.buses:
+            raise InputError(f"{row} has {column} = {bus}, which is not in net.bus. Correct it.")
+        return bus
 
     def warn(self, rows: Sequence[Row], message: str) -> None:
         if rows:
             self.warnings.append(f"{listing([str(row) for row in rows])}: {message}")
 
+    def fill_blanks(self, rows: Sequence[Row]) -> None:
+        blank: dict[tuple[str, float], list[Row]] = {}
+        for row in rows:
+            for column, value in _BLANK.get(row.table, {}).items():
+                if is_blank(row.values.get(column)):
+                    row.values[column] = value
+                    self.assumed.append((row, column))
+                    blank.setdefault((column, value), []).append(row)
+        for (column, value), found in blank.items():
+            self.warn(found, f"{column} is empty, and is taken as {value:g}.")
+
     def complete_sequences(self, groups: dict[str, list[Row]]) -> None:
         """Fill in what is missing if that was asked for; otherwise refuse, naming all of it."""
         complaints = []
         for table, rows in groups.items():
-            lacking = {column: [row for row in rows if not row.text(column)] for column in TYPICAL[table]}
+            lacking = {column: [row for row in rows if _lacks(row, column)] for column in TYPICAL[table]}
             lacking = {column: missing for column, missing in lacking.items() if missing}
             if lacking and not self.assume:
                 first, *others = dict.fromkeys(row for missing in lacking.values() for row in missing)

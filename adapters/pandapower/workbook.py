@@ -1,0 +1,60 @@
+"""Reads the sheets of `pandapower.to_excel`, also after someone has worked on them in Excel."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from phaseswap_pp import files
+from phaseswap_pp.adapters.pandapower.safety import vet
+from phaseswap_pp.adapters.pandapower.tables import Row, is_blank
+from phaseswap_pp.errors import InputError
+
+
+def read_sheets(path: Path) -> dict[str, pd.DataFrame]:
+    """Vetted tables, with each number and flag that was typed as text made one again."""
+    files.check_workbook(path)
+    try:
+        raw = pd.read_excel(
+            path, sheet_name=None, header=None, dtype=object, keep_default_na=False, na_values=[""], engine="openpyxl"
+        )
+    except Exception as error:  # openpyxl raises anything at all on a damaged file.
+        raise InputError(f"{path} cannot be read as an Excel workbook: {error}.") from error
+    sheets = {name.strip().lower(): _table(cells) for name, cells in raw.items() if cells.notna().any(axis=None)}
+    vet([sheet.to_numpy().tolist() for sheet in sheets.values()], str(path))
+    for name in ("bus", "parameters"):
+        if name not in sheets:
+            raise InputError(f"{path} is not a pandapower net: it has no sheet `{name}`. Save one with `to_excel`.")
+    dtypes = sheets.get("dtypes", pd.DataFrame()).reindex(columns=["element", "column", "dtype"])
+    for name, column, dtype in dtypes.astype(str).itertuples(index=False):
+        if column in sheets.get(name, ()) and dtype.lower().startswith(("bool", "int", "uint", "float")):
+            cells = sheets[name][column]
+            values = [_typed(Row(name, index, {column: cell}), column, dtype) for index, cell in cells.items()]
+            sheets[name][column] = pd.Series(values, index=cells.index, dtype=object)
+    return {name: sheet.infer_objects() for name, sheet in sheets.items()}
+
+
+def _table(cells: pd.DataFrame) -> pd.DataFrame:
+    """Empty rows and columns go, and so do the lone cells of a title above the header."""
+    cells = cells.map(lambda cell: (cell.strip() or None) if isinstance(cell, str) else cell).dropna(how="all")
+    filled = cells.notna().sum(axis=1)
+    if filled.max() > 2:
+        cells = cells.loc[filled.gt(1).idxmax() :]
+    cells = cells.dropna(how="all", axis=1)
+    if cells.empty:
+        return pd.DataFrame()
+    header, body = cells.iloc[0].tolist(), cells.iloc[1:]
+    labels = [int(label) if isinstance(label, str) and label.isdecimal() else label for label in body.iloc[:, 0]]
+    return pd.DataFrame(body.iloc[:, 1:].to_numpy(), index=labels, columns=header[1:])
+
+
+def _typed(row: Row, column: str, dtype: str) -> Any:
+    """pandas would take the text FALSE for true."""
+    value = row.values[column]
+    if is_blank(value):
+        return float("nan")
+    if dtype.lower().startswith("bool"):
+        return row.flag(column, True)
+    if not isinstance(value, str) or value.lstrip("-") == "inf":
+        return float(value) if isinstance(value, str) else value
+    return row.number(column)
