@@ -1,0 +1,88 @@
+"""The report's charts, each as a new matplotlib figure.
+
+Each function takes a plan and, optionally, its model. The map, the voltage profile and the losses over time need the
+model when the plan comes from `load_plan`. None of them uses pyplot or leaves a matplotlib setting changed.
+"""
+
+from typing import Any as _Any
+
+from matplotlib.figure import Figure as _Figure
+
+from phaseswap_pp.errors import InputError as _InputError
+from phaseswap_pp.network.details import Details as _Details
+from phaseswap_pp.network.plan import Plan as _Plan
+from phaseswap_pp.report import feeder_map as _map
+from phaseswap_pp.report import plots as _plots
+from phaseswap_pp.report.canvas import house_style as _house_style
+from phaseswap_pp.report.layout import lay_out as _lay_out
+
+__all__ = [
+    "convergence",
+    "feeder_map",
+    "head_currents",
+    "losses_by_phase",
+    "losses_over_time",
+    "saving_curve",
+    "voltage_profile",
+]
+
+
+def feeder_map(plan: _Plan, model: _Any = None) -> _Figure:
+    """The feeder after the moves, with the moves numbered: from its coordinates, or as a tree without them."""
+    details = _details(plan, model)
+    with _house_style():
+        return _map.feeder_map(plan, details, _lay_out(details))
+
+
+def saving_curve(plan: _Plan, model: _Any = None) -> _Figure:
+    """The gain in the plan's objective after each move, and for each budget of `tradeoff`."""
+    with _house_style():
+        return _plots.saving_curve(plan)
+
+
+def losses_by_phase(plan: _Plan, model: _Any = None) -> _Figure:
+    """The losses on each phase, before and after."""
+    with _house_style():
+        return _plots.losses_by_phase(plan)
+
+
+def head_currents(plan: _Plan, model: _Any = None) -> _Figure:
+    """The current in each phase and the neutral at the feeder head, before and after."""
+    if not (plan.before.head_current_a and plan.after.head_current_a):
+        raise _InputError("This plan holds no feeder-head currents. Make it again with optimize.")
+    with _house_style():
+        return _plots.head_currents(plan)
+
+
+def voltage_profile(plan: _Plan, model: _Any = None) -> _Figure:
+    """Voltage against distance from the source, before and after. For a series, at the base case's highest loss."""
+    details = _details(plan, model)
+    with _house_style():
+        return _plots.voltage_profile(plan, details)
+
+
+def losses_over_time(plan: _Plan, model: _Any = None) -> _Figure:
+    """The losses at each step, before and after. A long series is drawn as means, over the span that the axis names."""
+    if plan.period is None:
+        raise _InputError("This plan is for one snapshot. For losses over time, optimize with shapes or profiles.")
+    details = _details(plan, model)
+    with _house_style():
+        return _plots.losses_over_time(plan.period, details)
+
+
+def convergence(plan: _Plan, model: _Any = None) -> _Figure:
+    """The best objective found against the number of evaluations."""
+    if plan.search is None or not plan.search.convergence:
+        raise _InputError("This plan holds no record of a search, so there is no convergence to draw.")
+    with _house_style():
+        return _plots.convergence(plan)
+
+
+def _details(plan: _Plan, model: _Any) -> _Details:
+    if plan._details is not None:
+        return plan._details
+    if model is None:
+        raise _InputError("A saved plan does not hold the feeder. Pass the model too, as the second argument.")
+    from phaseswap_pp.study import details
+
+    return details(model, plan)

@@ -1,0 +1,153 @@
+"""The charts that have axes."""
+
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from phaseswap_pp.network.details import Details, Picture
+from phaseswap_pp.network.model import PHASES
+from phaseswap_pp.network.plan import Plan
+from phaseswap_pp.network.records import ByPhase, Period
+from phaseswap_pp.report.answer import AIMS, aim_of
+from phaseswap_pp.report.canvas import FULL, HALF, legend_above, panels, strokes
+from phaseswap_pp.report.palette import FAINT, INK, MUTED, PHASE_COLOURS
+from phaseswap_pp.report.text import decimals_for, duration, fixed
+
+_MOST_STEPS_DRAWN = 1500
+
+
+def saving_curve(plan: Plan) -> Figure:
+    aim = aim_of(plan)
+    label = "Saving, kW" if aim is AIMS["loss"] else f"Cut in {aim.label}, {aim.unit}"
+    figure, (axes,) = panels(FULL, 2.7, "Number of moves", label)
+    base = plan.before[aim.key]
+    gains = np.array([0.0, *(base - move.get(aim.key, math.nan) for move in plan._moves)])
+    handles = axes.plot(gains, color=INK, marker="o" if len(gains) <= 60 else "", markersize=4, label="This work order")
+    if plan.tradeoff:
+        counts = [budget.max_moves for budget in plan.tradeoff]
+        best = [base - budget.moves[-1].get(aim.key, math.nan) if budget.moves else 0 for budget in plan.tradeoff]
+        handles += axes.plot(
+            counts, best, "D", color=MUTED, fillstyle="none", markersize=7, label="Best for the budget"
+        )
+    if broken := [step for step, move in enumerate(plan._moves, 1) if move.breaks_limit]:
+        handles += axes.plot(broken, gains[broken], "x", color=INK, markersize=10, label="A limit is broken")
+    if gains[-1] > 0 and len(gains) > 2:
+        handles.append(
+            axes.axhline(0.9 * gains[-1], color=FAINT, linestyle="--", linewidth=1, label="90 % of the total")
+        )
+    axes.xaxis.set_major_locator(MaxNLocator(10, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    legend_above(figure, handles)
+    return figure
+
+
+def losses_by_phase(plan: Plan) -> Figure:
+    label = "Mean losses, kW" if plan.period else "Losses, kW"
+    return _bars(label, plan.before.loss_by_phase_kw, plan.after.loss_by_phase_kw)
+
+
+def head_currents(plan: Plan) -> Figure:
+    before, after = plan.before, plan.after
+    assert before.head_current_a and after.head_current_a
+    label = "Highest head current, A" if plan.period else "Head current, A"
+    return _bars(
+        label, before.head_current_a, after.head_current_a, (before.neutral_current_a, after.neutral_current_a)
+    )
+
+
+def _bars(label: str, before: ByPhase, after: ByPhase, neutral: tuple[float, float] | None = None) -> Figure:
+    figure, (axes,) = panels(HALF, 2.7, "", label)
+    values = np.array([*zip(before, after, strict=True), *([neutral] if neutral else [])])
+    places, colours = np.arange(len(values)), [*PHASE_COLOURS, MUTED][: len(values)]
+    decimals = decimals_for(abs(values).max(), 3)
+    for side, (shift, alpha) in enumerate([(-0.22, 0.35), (0.22, 1.0)]):
+        axes.bar(places + shift, values[:, side], 0.41, color=colours, alpha=alpha)
+        for place, value in zip(places + shift, values[:, side], strict=True):
+            axes.text(place, value, fixed(value, decimals), ha="center", va="bottom" if value >= 0 else "top", size=8)
+    axes.set_xticks(places, [*(f"Phase {phase}" for phase in PHASES), "Neutral"][: len(values)])
+    axes.margins(y=0.1)
+    legend_above(figure, [Patch(facecolor=MUTED, alpha=0.35, label="Before"), Patch(facecolor=MUTED, label="After")])
+    return figure
+
+
+def voltage_profile(plan: Plan, details: Details) -> Figure:
+    figure, row = panels(FULL, 3.3, f"Distance from the source, {details.distance_unit}", "Voltage, pu", count=2)
+    distance = details.distance[details.voltage_bus]
+    both = np.concatenate([details.before.voltage_pu, details.after.voltage_pu])
+    low, high = np.nanmin(both), np.nanmax(both)
+    reach, span = np.nanmax(distance, initial=0.0) or 1.0, max(high - low, 1e-3)
+    cell = np.array([reach / 500, span / 400])
+    # A limit far from every voltage would flatten the picture.
+    band = (plan.limits.v_min_pu, plan.limits.v_max_pu) if plan.limits else ()
+    limits = [limit for limit in band if low - span / 2 <= limit <= high + span / 2]
+    width = 1.3 if len(distance) < 500 else 0.9 if len(distance) < 5000 else 0.5
+    for axes, picture, title in zip(row, (details.before, details.after), ("Before", "After"), strict=True):
+        points, feed = np.column_stack([distance, picture.voltage_pu]), _feeding_readings(details, picture)
+        for phase, colour in enumerate(PHASE_COLOURS):
+            own = (picture.voltage_phase == phase) & np.isfinite(points).all(axis=1)
+            fed = own & (feed >= 0)
+            axes.plot(*strokes(points[feed[fed]], points[fed], cell), color=colour, linewidth=width)
+            loose = np.unique(np.round(points[own & ~fed] / cell), axis=0) * cell
+            axes.plot(*loose.T, ".", color=colour, markersize=3)
+        for limit in limits:
+            axes.axhline(limit, color=MUTED, linestyle="--", linewidth=1)
+        axes.text(0.01, 1.03, title, transform=axes.transAxes, weight="bold")
+        axes.set_xlim(-0.02 * reach, 1.02 * reach)
+    row[0].set_ylim(min([low, *limits]) - 0.05 * span, max([high, *limits]) + 0.05 * span)
+    handles = [Line2D([], [], color=c, linewidth=2.5, label=p) for p, c in zip(PHASES, PHASE_COLOURS, strict=True)]
+    if limits:
+        handles.append(Line2D([], [], color=MUTED, linestyle="--", linewidth=1, label="Limit"))
+    legend_above(figure, handles)
+    return figure
+
+
+def _feeding_readings(details: Details, picture: Picture) -> np.ndarray:
+    """For each reading, the one on the same phase at the bus that feeds it, or -1."""
+    known = np.flatnonzero(np.isfinite(picture.voltage_pu) & (picture.voltage_phase >= 0))
+    reading = np.full((len(details.parent) + 1, 3), -1)  # The last row answers for a parent of -1.
+    reading[details.voltage_bus[known], picture.voltage_phase[known]] = known
+    return reading[details.parent[details.voltage_bus], picture.voltage_phase]
+
+
+def losses_over_time(period: Period, details: Details) -> Figure:
+    steps = len(details.before.loss_kw)
+    group = _steps_to_a_point(steps, period.step_hours)
+    size, unit = (24, "Days") if steps * period.step_hours > 96 else (1, "Hours")
+    label = "Losses, kW" if group == 1 else f"Mean over {duration(group * period.step_hours)}, kW"
+    figure, (axes,) = panels(FULL, 2.9, f"{unit} from {period.start or 'the start'}", label)
+    edges = np.append(np.arange(0, steps, group), steps)
+    times, handles = edges * period.step_hours / size, []
+    for picture, name, colour, width in (details.before, "Before", FAINT, 1.8), (details.after, "After", INK, 0.8):
+        means = np.add.reduceat(picture.loss_kw, edges[:-1]) / np.diff(edges)
+        held = np.append(means, means[-1])
+        handles += axes.plot(times, held, drawstyle="steps-post", color=colour, linewidth=width, label=name)
+    axes.set_xlim(0, times[-1])
+    axes.set_ylim(bottom=0)
+    axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
+    legend_above(figure, handles)
+    return figure
+
+
+def _steps_to_a_point(steps: int, step_hours: float) -> int:
+    """A long series is drawn as means over hours, days or weeks, so that no beat with the daily cycle shows."""
+    least = math.ceil(steps / _MOST_STEPS_DRAWN)
+    groups = (round(hours / step_hours) for hours in (1 / 60, 1 / 4, 1, 24, 168))
+    return 1 if least == 1 else next((group for group in groups if group >= least), least)
+
+
+def convergence(plan: Plan) -> Figure:
+    assert plan.search is not None
+    aim = aim_of(plan)
+    figure, (axes,) = panels(FULL, 2.3, "Evaluations", f"{aim.label.capitalize()}, {aim.unit}")
+    counts, best = map(list, zip(*plan.search.convergence, strict=True))
+    counts.append(max(plan.search.evaluations // (plan.search.runs.count if plan.search.runs else 1), counts[-1]))
+    handles = axes.plot(counts, [*best, best[-1]], drawstyle="steps-post", color=INK, label="Best so far")
+    handles.append(axes.axhline(plan.before[aim.key], color=FAINT, linestyle="--", linewidth=1, label="Before"))
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.set_xlim(left=0)
+    legend_above(figure, handles)
+    return figure
