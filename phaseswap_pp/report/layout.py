@@ -99,7 +99,7 @@ def place_labels(anchors: np.ndarray, drawn: np.ndarray, size: np.ndarray, pitch
     edges = [corner[axis] + pitch * np.arange(counts[axis] + 1) for axis in (0, 1)]
     cells = np.stack(np.meshgrid(*(each[:-1] + pitch / 2 for each in edges), indexing="ij"), axis=-1).reshape(-1, 2)
     gaps = np.linalg.norm(anchors[:, None] - cells, axis=2)
-    covered = np.histogram2d(*drawn.T, bins=edges)[0].ravel() > 0
+    covered = np.histogramdd(drawn, bins=edges)[0].ravel() > 0
     cost = gaps + 1.5 * pitch * covered + 100 * pitch * (gaps < 0.85 * pitch).any(axis=0)
     chosen = np.empty(len(anchors), dtype=int)
     for label in range(len(anchors)):

@@ -117,7 +117,7 @@ def losses_over_time(period: Period, details: Details) -> Figure:
     group = _steps_to_a_point(steps, period.step_hours)
     size, unit = (24, "Days") if steps * period.step_hours > 96 else (1, "Hours")
     label = "Losses, kW" if group == 1 else f"Mean over {duration(group * period.step_hours)}, kW"
-    figure, (axes,) = panels(FULL, 2.9, f"{unit} from {period.start or 'the start'}", label)
+    figure, (axes,) = panels(FULL, 2.9, f"{unit} from the start", label)
     edges = np.append(np.arange(0, steps, group), steps)
     times, handles = edges * period.step_hours / size, []
     for picture, name, colour, width in (details.before, "Before", FAINT, 1.8), (details.after, "After", INK, 0.8):
