@@ -1,0 +1,44 @@
+"""Settles the unit of each profile."""
+
+import numpy as np
+
+from phaseswap_pp.adapters.profiles.readings import Channel, Readings
+from phaseswap_pp.adapters.profiles.table import quoted
+from phaseswap_pp.adapters.profiles.words import Unit
+from phaseswap_pp.errors import InputError
+
+_ASK = "Pass --profile-unit kw, kwh (per step) or multiplier (of the model's power), or put the unit in the header."
+
+
+def settle_units(found: dict[Channel, list[Readings]], given: str | None, source: str) -> dict[Channel, str]:
+    """The kind of each channel's unit: "kw", "kwh" or "multiplier", which stand for kvar and kvarh too."""
+    kinds: dict[Channel, str] = {}
+    active: dict[int, set[Unit | None]] = {}
+    for channel, entries in found.items():  # A device's active power comes before its reactive.
+        said = set()
+        for entry in entries:
+            unit = entry.unit
+            if channel.part == "p":
+                active.setdefault(channel.device, set()).add(unit)
+                if unit and given and (unit.kind != given or unit.exponent):
+                    raise InputError(
+                        f"{source}: the unit of {quoted(entry.label)} is {unit.name}, but --profile-unit is {given}. "
+                        "Leave the option out, or correct the file."
+                    )
+            elif unit is None and len(beside := active.get(channel.device, set())) == 1:
+                unit = next((each for each in beside if each and not each.exponent), None)
+            if not (kind := unit.kind if unit else given):
+                raise InputError(f"{source} does not say the unit of {quoted(entry.label)}. {_ASK}")
+            said.add(kind)
+        if len(said) > 1:
+            label = quoted(entries[0].label)
+            raise InputError(f"{source} gives {label} as both {' and '.join(sorted(said))}. Keep the rows of one.")
+        kinds[channel] = said.pop()
+    return kinds
+
+
+def in_kilo(readings: Readings) -> np.ndarray:
+    exponent = readings.unit.exponent if readings.unit else 0
+    if exponent < 0:
+        return readings.values / 10**-exponent  # 0.001 is not exact, but 1000 is.
+    return readings.values * 10**exponent if exponent else readings.values
