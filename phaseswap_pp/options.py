@@ -61,11 +61,13 @@ class Inputs:
         return self.step_minutes / 60 if self.step_minutes else None
 
     def given(self) -> dict[str, Any]:
-        """What differs from the defaults, as JSON values. A DataFrame is not stored."""
+        """What differs from the defaults, as JSON values. Profiles from a DataFrame are None."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         is_path = isinstance(self.profiles, str | os.PathLike)
         values["profiles"] = str(Path(self.profiles).absolute()) if is_path else None
         changed = {field.name: values[field.name] for field in fields(self) if values[field.name] != field.default}
+        if self.profiles is not None and not is_path:
+            changed["profiles"] = None
         return {name: list(value) if isinstance(value, tuple) else value for name, value in changed.items()}
 
 

@@ -29,6 +29,7 @@ class Plan:
     """Made by `optimize` or `load_plan`. Its attributes are the keys of `plan.json`."""
 
     model: str = ""
+    buses: int | None = None
     before: State
     after: State
     _moves: tuple[Move, ...]

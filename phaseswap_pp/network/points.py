@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import permutations
 
 import numpy as np
@@ -31,6 +32,10 @@ class SwapPoint:
     @property
     def nodes(self) -> tuple[int, ...]:
         return self.options[0]
+
+    def site(self, network: Network) -> str:
+        """The bus that a crew goes to."""
+        return (self.kind == "load" and network.devices[self.devices[0]].site) or network.buses[self.bus].name
 
 
 def reconnections(network: Network, bus: int, nodes: tuple[int, ...], *, reversal: bool) -> list[tuple[int, ...]]:
@@ -72,6 +77,16 @@ class Switchboard:
             self.targets[ports.start - network.nodes : ports.stop - network.nodes, : len(wired)] = np.array(wired).T
         laterals = [index for index, point in enumerate(points) if point.kind == "lateral"]
         self.laterals = sorted(laterals, key=lambda index: -len(points[index].behind))  # Outermost first.
+
+    @cached_property
+    def device_rows(self) -> dict[int, dict[int, int]]:
+        """For each device that is or is on a swap point, the port that takes the place of each of its nodes."""
+        rows: dict[int, dict[int, int]] = {}
+        for kind in ("bus", "load"):  # A load's own ports win over those of its bus.
+            for point, ports in zip(self.points, self.ports, strict=True):
+                for device in point.devices if point.kind == kind else ():
+                    rows.setdefault(device, {}).update(zip(point.nodes, ports, strict=True))
+        return rows
 
     def unchanged(self) -> np.ndarray:
         return np.zeros(len(self.points), dtype=np.int8)

@@ -59,9 +59,3 @@ def outcome(sweep: Sweep, choices: np.ndarray, steps: Steps, watch: np.ndarray |
             worst[some][new], gauge[some][new], step[some][new] = found[new], where[new], rows[at[:, 0]][new]
             watched[some, wanted] = solved.watched[:, watch[wanted, 1] - part.start, wanted]
     return Outcome(loss, worst * _WORSE, gauge, step, watched)
-
-
-def losses_by_step(sweep: Sweep, choice: np.ndarray) -> np.ndarray:
-    values = sweep.network.demand.values
-    parts = chunks(len(values), solves_at_once(sweep))
-    return np.concatenate([sweep.solve(choice[None], values[part]).loss_kw[0] for part in parts])

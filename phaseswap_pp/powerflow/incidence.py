@@ -1,6 +1,5 @@
 """The network as the paper's equation 7: Y = A·Yprim·Aᵀ, with swap points on their ports."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,16 +41,11 @@ def incidence_matrix(start: np.ndarray, end: np.ndarray, rows: int) -> Any:
 
 def build_incidence(board: Switchboard) -> Incidence:
     network = board.network
-    branch_ports: dict[int, dict[int, int]] = {}
-    device_ports: dict[int, dict[int, int]] = defaultdict(dict)
-    # A load's own ports come last, so that they win over those of its bus.
-    for point, ports in sorted(zip(board.points, board.ports, strict=True), key=lambda pair: pair[0].kind == "load"):
-        wired = dict(zip(point.nodes, ports, strict=True))
-        if point.kind == "lateral":
-            branch_ports.update(dict.fromkeys(point.branches, wired))
-        else:
-            for device in point.devices:
-                device_ports[device].update(wired)
+    branch_ports = {
+        branch: dict(zip(point.nodes, ports, strict=True))
+        for point, ports in zip(board.points, board.ports, strict=True)
+        for branch in point.branches
+    }
 
     conductors: list[tuple[int, int, int, bool]] = []
     blocks: list[np.ndarray] = []
@@ -79,7 +73,10 @@ def build_incidence(board: Switchboard) -> Incidence:
     legs = [
         (
             index,
-            *(device_ports[device].get(node, node) for node in (network.legs[index].start, network.legs[index].end)),
+            *(
+                board.device_rows.get(device, {}).get(node, node)
+                for node in (network.legs[index].start, network.legs[index].end)
+            ),
         )
         for device, indices in enumerate(network.device_legs)
         for index in indices

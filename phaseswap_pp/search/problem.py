@@ -1,7 +1,7 @@
 """What a method searches, and what it has found so far."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -52,6 +52,7 @@ class Problem:
         self,
         objective: Objective,
         max_moves: int | None = None,
+        known: Sequence[np.ndarray] = (),
         deadline: float | None = None,
         progress: Callable[[float], None] | None = None,
     ) -> None:
@@ -64,7 +65,7 @@ class Problem:
         self._costs: dict[int, float] = {}
         self._deadline: float | None = None
         self.progress = progress or (lambda share: None)
-        self.price(np.zeros((1, self.size), dtype=np.int8))
+        self.price(np.array([np.zeros(self.size), *known]))
         self._deadline = deadline
 
     @property
@@ -85,6 +86,10 @@ class Problem:
             self.record(batch, self.objective.costs(batch))
         self._check_clock()
         return np.array([self._costs[key] for key in keys])
+
+    def cost_of(self, choice: np.ndarray) -> float:
+        """Of a candidate that has been priced."""
+        return self._costs[_keys(choice[None])[0]]
 
     def record(self, choices: np.ndarray, costs: np.ndarray) -> None:
         self._costs.update(zip(_keys(choices), costs.tolist(), strict=True))

@@ -1,0 +1,3 @@
+from phaseswap_pp.cli import main
+
+main()

@@ -1,0 +1,8 @@
+"""The `phaseswap` command: arguments in, exit code out."""
+
+from phaseswap_pp.cli.commands import app
+from phaseswap_pp.cli.console import run
+
+
+def main() -> None:
+    run(app)

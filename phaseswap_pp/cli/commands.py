@@ -1,0 +1,147 @@
+"""The commands for one model. Each imports what it needs only when it runs."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import phaseswap_pp
+from phaseswap_pp.cli.console import progress_bar
+from phaseswap_pp.cli.flags import POINTS, READING, STUDY, keywords, with_flags
+from phaseswap_pp.errors import InputError
+from phaseswap_pp.options import Options
+from phaseswap_pp.warming import warm_up
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+_INPUT_HELP = "A .dss master, a pandapower .json or .xlsx, or node8, node25, node37 or european-lv."
+Input = Annotated[str, typer.Argument(metavar="INPUT", help=_INPUT_HELP, show_default=False)]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace earlier results.")]
+PlanFile = Annotated[Path, typer.Option(metavar="FILE", help="A plan.json.", show_default=False)]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"phaseswap-pp {phaseswap_pp.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Which loads and laterals to move to another phase, in what order, and what that saves.
+
+    Exit codes: 0 done; 1 the check failed or the limits cannot be met; 2 bad input or usage.
+    """
+
+
+@app.command()
+@with_flags(STUDY)
+def optimize(
+    model: Input,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the plan, the work order, the report and the rephased model."),
+    ] = None,
+    force: Force = False,
+    as_json: Json = False,
+    **flags: Any,
+) -> None:
+    """Find the moves, put them in order, and check them in OpenDSS."""
+    options = Options(**keywords(flags))
+    warm_up(model, checks=options.verify)
+    from phaseswap_pp import study
+    from phaseswap_pp.report.terminal import print_plan
+
+    with progress_bar("Searching (Ctrl-C keeps the best so far)") as advance:
+        plan = study.optimize(model, options, out, force=force, progress=advance)
+    if as_json:
+        print(plan.to_json(), end="")
+    else:
+        print_plan(plan)
+        if out is not None:
+            print(f"\nThe results are in {out}")
+    raise typer.Exit(0 if plan.ok else 1)
+
+
+@app.command()
+@with_flags(READING)
+def evaluate(
+    model: Input,
+    plan: Annotated[Path | None, typer.Option(metavar="FILE", help="A plan.json, whose moves are made first.")] = None,
+    connections: Annotated[str | None, typer.Option(metavar="2,4,5,...", help="The paper's vector of codes.")] = None,
+    as_json: Json = False,
+    **flags: Any,
+) -> None:
+    """Solve the model as it is, or with a plan's moves."""
+    try:
+        codes = (
+            None
+            if connections is None
+            else [int(code) for code in connections.strip("{}[] ").replace(",", " ").split()]
+        )
+    except ValueError:
+        raise InputError(f"--connections is {connections!r}. Give codes from 1 to 6, such as 2,4,5,4,6,4,3.") from None
+    warm_up(model, checks=False)
+    from phaseswap_pp.report.terminal import print_state
+
+    state = phaseswap_pp.evaluate(model, plan, connections=codes, **keywords(flags))
+    _print_json(state.to_dict()) if as_json else print_state(state)
+
+
+@app.command()
+@with_flags(READING)
+def apply(
+    model: Input,
+    plan: PlanFile,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the rephased model goes.", show_default=False)],
+    force: Force = False,
+    **flags: Any,
+) -> None:
+    """Write the model with a plan's moves made."""
+    warm_up(model, checks=False)
+    from phaseswap_pp import study
+
+    fitted = study.apply(model, phaseswap_pp.load_plan(plan), out, keywords(flags), force=force)
+    print(
+        f"Losses go from {fitted.before.loss_kw:.6g} kW to {fitted.after.loss_kw:.6g} kW. The rephased model is in {out}"
+    )
+
+
+@app.command()
+@with_flags(READING)
+def verify(model: Input, plan: PlanFile, as_json: Json = False, **flags: Any) -> None:
+    """Check a saved plan in OpenDSS."""
+    warm_up(model, checks=True)
+    from phaseswap_pp.report.terminal import print_verification
+
+    verification = phaseswap_pp.verify(model, plan, **keywords(flags))
+    _print_json(verification.to_dict()) if as_json else print_verification(verification)
+    raise typer.Exit(0 if verification.passed else 1)
+
+
+@app.command()
+@with_flags(POINTS | READING)
+def inspect(
+    model: Input,
+    everything: Annotated[bool, typer.Option("--all", help="Name every element that cannot move.")] = False,
+    as_json: Json = False,
+    **flags: Any,
+) -> None:
+    """List the swap points, and what cannot move and why."""
+    options = Options(**keywords(flags))
+    warm_up(model, checks=False)
+    from phaseswap_pp import study
+    from phaseswap_pp.report.terminal import print_points
+
+    rows = study.inspect(model, options)
+    _print_json(rows) if as_json else print_points(rows, everything=everything)
+
+
+def _print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))

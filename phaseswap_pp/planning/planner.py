@@ -1,0 +1,108 @@
+"""From a network and a study's options to work orders, best first."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from phaseswap_pp.errors import counted
+from phaseswap_pp.network.points import SwapPoint, Switchboard
+from phaseswap_pp.network.records import Budget, Search
+from phaseswap_pp.network.tree import FeederTree
+from phaseswap_pp.options import Options
+from phaseswap_pp.planning.describing import describe_moves
+from phaseswap_pp.planning.goal import set_goal
+from phaseswap_pp.planning.runs import repeat
+from phaseswap_pp.planning.searching import Found, Task, search
+from phaseswap_pp.planning.solving import outcome
+from phaseswap_pp.planning.steps import Steps, stand_ins
+from phaseswap_pp.planning.work_order import WorkOrder, work_order
+from phaseswap_pp.powerflow.metrics import measure
+from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.search.problem import Settings
+
+
+class Planner:
+    def __init__(self, tree: FeederTree, points: list[SwapPoint], options: Options) -> None:
+        network, self.options = tree.network, options
+        self.sweep = Sweep(tree, Switchboard(network, [point for point in points if not point.fixed]), options.threads)
+        unchanged = self.sweep.board.unchanged()
+        self.before, self.losses_before = measure(self.sweep, unchanged)
+        base = outcome(self.sweep, unchanged[None], Steps.every(network))
+        self.goal = set_goal(self.sweep, base, options)
+        extremes = [int(self.losses_before.argmax()), *base.step[0].tolist()]
+        self.steps = Steps.every(network)
+        for matched in (True, False) if options.method != "exhaustive" else ():
+            self.steps = stand_ins(network, self.losses_before, matched=matched).including(network, extremes)
+            if not np.isnan(outcome(self.sweep, unchanged[None], self.steps).loss_kw[0]):
+                break
+        self._by_budget: dict[int | None, Found] = {}
+
+    def search(self, progress: Callable[[float], None]) -> Search:
+        """Each budget of the trade-off starts from the one below it, so the curve never rises."""
+        options, started = self.options, time.perf_counter()
+        settings = Settings(
+            options.population, options.iterations, options.flight_length, options.awareness, options.neighbours
+        )
+        deadline = time.time() + options.time_limit if options.time_limit else None
+        task = Task(self.sweep, self.goal, self.steps, options.method, settings)
+        wanted = dict.fromkeys([*range(1, (options.tradeoff or 0) + 1), options.max_moves])
+        budgets = sorted(wanted, key=lambda budget: np.inf if budget is None else budget)
+        known: list[np.ndarray] = []
+        stopped = None
+        for place, budget in enumerate(budgets):
+            share = None if deadline is None else time.time() + (deadline - time.time()) / (len(budgets) - place)
+            task = replace(task, max_moves=budget, known=known, deadline=0.0 if stopped == "interrupt" else share)
+
+            def advance(done: float, place: int = place) -> None:
+                progress((place + min(done, 1.0)) / len(budgets))
+
+            if budget == options.max_moves:
+                found, runs = repeat(task, options.seed, options.runs, advance)
+            else:
+                found = search(task, options.seed, advance)
+            self._by_budget[budget], known = found, [found.leaders[0][1]]
+            stopped = stopped if stopped == "interrupt" else found.stopped or stopped
+        return Search(
+            method=options.method,
+            seed=options.seed,
+            evaluations=sum(each.evaluations for each in self._by_budget.values()),
+            seconds=round(time.perf_counter() - started, 3),
+            objective=options.objective,
+            swap_points=len(self.sweep.board.points),
+            stopped=stopped,
+            runs=runs,
+            convergence=self._by_budget[options.max_moves].convergence,
+        )
+
+    def work_orders(self, max_moves: int | None) -> Iterator[WorkOrder]:
+        """The best, then the next best, and so on down to doing nothing."""
+        given: set[bytes] = set()
+        for _, choice in self._by_budget[max_moves].leaders:
+            order = work_order(self.sweep, self.goal, self.steps, choice)
+            if order is not None and order.choice.tobytes() not in given:
+                given.add(order.choice.tobytes())
+                yield order
+            if not choice.any():
+                return
+
+    def tradeoff(self) -> Iterator[Budget]:
+        for budget in range(1, (self.options.tradeoff or 0) + 1):
+            order = next(self.work_orders(budget))
+            yield Budget(
+                max_moves=budget,
+                loss_kw=float(order.solved.loss_kw[-1]),
+                saving_kw=float(order.solved.loss_kw[0] - order.solved.loss_kw[-1]),
+                limits_met=not self.goal.shortfall(order.solved)[-1],
+                moves=describe_moves(self.sweep, self.goal, order, self.options),
+            )
+
+
+def why_nothing_moves(points: list[SwapPoint], kinds: tuple[str, ...]) -> str:
+    reasons = Counter("it is locked" if point.fixed.endswith("is locked") else point.fixed for point in points)
+    said = "; ".join(f"for {counted(count, 'element')}, {reason}" for reason, count in reasons.most_common(4))
+    advice = "Only loads that differ between phases, and laterals of one or two phases, can move."
+    said = said or "the model has no " + " or ".join(kinds) + " to move"
+    return f"There is nothing to swap: {said}. {advice}"

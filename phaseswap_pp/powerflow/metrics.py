@@ -1,0 +1,85 @@
+"""The figures of one solved candidate that an engineer reads."""
+
+import numpy as np
+
+from phaseswap_pp.errors import InputError
+from phaseswap_pp.network.model import NO_PHASE
+from phaseswap_pp.network.records import ByPhase, State
+from phaseswap_pp.powerflow.layout import NEUTRAL, UNBALANCE, V_MAX, V_MIN
+from phaseswap_pp.powerflow.sweep import Sweep
+
+_VALUES_AT_ONCE = 1_000_000
+
+
+def measure(sweep: Sweep, choice: np.ndarray) -> tuple[State, np.ndarray]:
+    """The state over all steps, and the loss at each."""
+    network, incidence, meters = sweep.network, sweep.incidence, sweep.meters
+    values, conductors = network.demand.values, len(incidence.start)
+    size = 16 * max(1, _VALUES_AT_ONCE // (sweep.board.rows + conductors) // 16)
+    watts, squared_amps = np.zeros((2, conductors))
+    head, nema, loading = np.zeros(3), 0.0, 0.0
+    parts = []
+    for start in range(0, len(values), size):
+        solved = sweep.solve(choice[None], values[start : start + size], full=True)
+        check_solved(solved.loss_kw[0], start, len(values))
+        parts.append((solved.loss_kw[0], solved.extreme[0], solved.where[0]))
+        voltage, current = np.ascontiguousarray(solved.voltage[0].T), np.ascontiguousarray(solved.current[0].T)
+        drop = voltage[incidence.start] - voltage[incidence.end]
+        watts += np.einsum("ij,ij->i", drop.view(float), current.view(float))  # Re(E·conj J), equation 11.
+        squared_amps += np.einsum("ij,ij->i", current.view(float), current.view(float))
+        head = np.maximum(head, abs(meters.head @ current).reshape(-1, 3, current.shape[1]).max(axis=(0, 2), initial=0))
+        loading = max(loading, abs(meters.loading @ current).max(initial=0))
+        nema = max(nema, _nema(voltage[meters.three_phase]))
+    loss_kw, extreme, where = map(np.concatenate, zip(*parts, strict=True))
+    lowest, highest = extreme[:, V_MIN].argmin(), extreme[:, V_MAX].argmax()
+
+    def bus(gauge: int) -> str:
+        return network.buses[network.node_bus[meters.voltage_node[gauge]]].name
+
+    state = State(
+        loss_kw=float(loss_kw.mean()),
+        loss_by_phase_kw=by_phase(_shared_out(sweep, choice, watts, squared_amps) / 1000 / len(values)),
+        v_min_pu=float(extreme[lowest, V_MIN]),
+        v_max_pu=float(extreme[highest, V_MAX]),
+        vuf_max_percent=100 * float(extreme[:, UNBALANCE].max()),
+        neutral_current_a=float(extreme[:, NEUTRAL].max()),
+        energy_loss_kwh=float(loss_kw.sum() * network.series.step_hours) if network.series else None,
+        nema_unbalance_max_percent=100 * float(nema),
+        head_current_a=by_phase(head),
+        loading_max_percent=100 * float(loading) if len(meters.loading_branch) else None,
+        v_min_bus=bus(where[lowest, V_MIN]),
+        v_max_bus=bus(where[highest, V_MAX]),
+    )
+    return state, loss_kw
+
+
+def by_phase(values: np.ndarray) -> ByPhase:
+    return float(values[0]), float(values[1]), float(values[2])
+
+
+def check_solved(loss_kw: np.ndarray, first_step: int, steps: int) -> None:
+    if len(failed := np.flatnonzero(np.isnan(loss_kw))):
+        when = f" at step {first_step + failed[0] + 1:,} of {steps:,}" if steps > 1 else ""
+        remedy = "Check the profiles' unit, and the values at that step." if steps > 1 else "Check the loads' sizes."
+        raise InputError(f"The power flow has no solution{when}: the network is overloaded. {remedy}")
+
+
+def _nema(triples: np.ndarray) -> float:
+    """The largest departure of a line-to-line voltage from the mean of the three, as a share of that mean."""
+    between = abs(triples - np.roll(triples, 1, axis=1))
+    return float(abs(between / between.mean(axis=1, keepdims=True) - 1).max(initial=0))
+
+
+def _shared_out(sweep: Sweep, choice: np.ndarray, watts: np.ndarray, squared_amps: np.ndarray) -> np.ndarray:
+    """A line's phase conductor has its own loss. The rest of a branch's goes to its phases by their squared currents."""
+    incidence = sweep.incidence
+    phase, watts = sweep.board.phases(choice)[incidence.start], watts * incidence.lossy
+    phased = phase != NO_PHASE
+    own = phased & incidence.is_series
+    branches = len(sweep.network.branches)
+    rest = np.bincount(incidence.branch, watts * ~own, branches)
+    weights = np.bincount(3 * incidence.branch[phased] + phase[phased], squared_amps[phased], 3 * branches).reshape(
+        -1, 3
+    )
+    weights[weights.sum(axis=1) == 0] = 1.0
+    return np.bincount(phase[own], watts[own], 3) + rest @ (weights / weights.sum(axis=1, keepdims=True))

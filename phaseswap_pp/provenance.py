@@ -1,0 +1,33 @@
+"""The versions and the command that repeat a study."""
+
+import platform
+from importlib import metadata
+
+import phaseswap_pp
+from phaseswap_pp.options import Options, flag
+
+_LIBRARIES = ("numpy", "scipy", "numba", "opendssdirect.py", "pandapower")
+
+
+def versions() -> dict[str, str]:
+    own = {"phaseswap-pp": phaseswap_pp.__version__, "python": platform.python_version()}
+    return own | {name: metadata.version(name) for name in _LIBRARIES}
+
+
+def command(model: str, options: Options) -> str:
+    words = ["phaseswap", "optimize", model]
+    for name, value in options.given().items():
+        value = name.upper() if value is None else value
+        if isinstance(value, bool):
+            words.append(flag(name if value else f"no_{name}"))
+        else:
+            words += [
+                word for each in (value if isinstance(value, list) else [value]) for word in (flag(name), str(each))
+            ]
+    return " ".join(map(_quoted, words))
+
+
+def _quoted(word: str) -> str:
+    """Double quotes, which the shells of Windows understand too."""
+    is_plain = word and all(character.isalnum() or character in "._-+/:" for character in word)
+    return word if is_plain else '"' + word.replace('"', '\\"') + '"'
