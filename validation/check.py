@@ -1,6 +1,7 @@
 """The check of a plan: OpenDSS solves the base and the user's rephased files, with the controls held."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +11,13 @@ from phaseswap_pp.adapters.opendss.model import OpenDSSModel
 from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.adapters.paper import PaperModel
 from phaseswap_pp.errors import InputError
+from phaseswap_pp.network.model import Series
 from phaseswap_pp.network.records import Verification
 from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.validation import circuits, customers
-from phaseswap_pp.validation.comparison import RUNPP, SAME_CIRCUIT, TRANSLATED, Tolerance, compare, saving_problems
+from phaseswap_pp.validation.comparison import RUNPP, SAME_CIRCUIT, TRANSLATED, Comparison, Tolerance, saving_problems
 from phaseswap_pp.validation.sampling import steps_to_check
+from phaseswap_pp.validation.second_solutions import reconciled
 from phaseswap_pp.validation.solving import Measured
 
 if TYPE_CHECKING:
@@ -25,18 +28,16 @@ _CASES = ("base", "rephased")
 
 def cross_check(model: "Model", sweep: Sweep, choice: np.ndarray, files: dict[str, bytes]) -> Verification:
     """A mismatch, or a file that does not run, gives a Verification that has not passed. It raises for neither."""
-    board, network = sweep.board, sweep.network
-    steps = steps_to_check(network)
+    board, steps = sweep.board, steps_to_check(sweep.network)
     if isinstance(model, OpenDSSModel):
         work = circuits.opendss_jobs(model, board, choice, files, steps)
-    elif isinstance(model, PaperModel):
+        return _Check(sweep, choice, steps, work, SAME_CIRCUIT).verdict(customers.opendss_loads)
+    if isinstance(model, PaperModel):
         rephased = Script.of(files["rephased.dss"].decode(errors="replace"), "rephased.dss")
-        buses = [bus.name for bus in network.buses]
+        buses = [bus.name for bus in sweep.network.buses]
         work = circuits.table_jobs((Script.of(model.circuit(), model.name), rephased), buses, board, choice, steps)
-    else:
-        return _check_net(model, sweep, choice, files["rephased.json"], steps)
-    measured = circuits.start(work)()
-    return _verdict(sweep, choice, steps, measured, SAME_CIRCUIT, from_tables=isinstance(model, PaperModel))
+        return _Check(sweep, choice, steps, work, SAME_CIRCUIT).verdict(customers.table_loads)
+    return _check_net(model, sweep, choice, files["rephased.json"], steps)
 
 
 def base_mismatch(model: "Model", sweep: Sweep) -> str:
@@ -49,54 +50,55 @@ def base_mismatch(model: "Model", sweep: Sweep) -> str:
     return f"The base loss is {model.loss_kw:.6f} kW in OpenDSS, but {native_kw:.6f} kW in the native sweep."
 
 
-def _verdict(
-    sweep: Sweep,
-    choice: np.ndarray,
-    steps: np.ndarray,
-    measured: list[Measured],
-    tolerance: Tolerance,
-    *,
-    from_tables: bool,
-) -> Verification:
-    before, after = measured
-    supplied, problems = None, list[str]()
-    if math.isfinite(before.snapshot_kw + after.snapshot_kw):
-        supplied, problems = (
-            customers.table_loads(sweep.board, choice, before.supplies, after.supplies)
-            if from_tables
-            else customers.opendss_loads(sweep, choice, before.supplies, after.supplies)
+class _Check:
+    """OpenDSS starts work as this is made, and the native sweep solves the same steps meanwhile."""
+
+    def __init__(
+        self, sweep: Sweep, choice: np.ndarray, steps: np.ndarray, work: list[circuits.Job], tolerance: Tolerance
+    ) -> None:
+        self.measured = circuits.start(work)
+        self._sweep, self._choice, self._steps, self._tolerance = sweep, choice, steps, tolerance
+        self._stages = [(script, stage) for script, stages in work for stage in stages]
+        choices = zip(_CASES, (sweep.board.unchanged(), choice), strict=True)
+        self.native = [Comparison(case, sweep, chosen, steps, tolerance) for case, chosen in choices]
+
+    def verdict(self, check_loads: Callable[..., tuple[int, list[str]]]) -> Verification:
+        before, after = self.measured()
+        supplied, problems = None, list[str]()
+        if math.isfinite(before.snapshot_kw + after.snapshot_kw):
+            supplied, problems = check_loads(self._sweep, self._choice, before.supplies, after.supplies)
+        series = self._sweep.network.series
+        notes, compared = _sample_notes(series, self._steps), []
+        for (script, stage), native, measured in zip(self._stages, self.native, (before, after), strict=True):
+            figures, said = (measured, []) if problems else reconciled(script, stage, native, measured)
+            problems += native.problems(figures) + figures.delivery
+            notes += said
+            compared.append(figures)
+        before_kw, after_kw = map(_mean_kw, (before, after))
+        solved = [pair for pair in zip(self.native, compared, strict=True) if not pair[1].failure]
+        hours = series.steps * series.step_hours if series and len(self._steps) == series.steps else math.nan
+        problems = problems or self._saving_problems(compared, before_kw - after_kw)
+        return Verification(
+            passed=not problems,
+            loss_before_kw=_number(before_kw),
+            loss_after_kw=_number(after_kw),
+            problems=tuple(problems),
+            notes=tuple(notes),
+            engine=before.engine or None,
+            loss_error=_largest([native.loss_errors(figures) for native, figures in solved]),
+            voltage_error_pu=_largest([native.voltage_errors(figures) for native, figures in solved]),
+            loads_supplied=supplied,
+            steps_checked=len(self._steps) if series else None,
+            energy_before_kwh=_number(before_kw * hours),
+            energy_after_kwh=_number(after_kw * hours),
         )
-    choices = (sweep.board.unchanged(), choice)
-    base, rephased = (
-        compare(case, sweep, chosen, steps, figures, tolerance)
-        for case, chosen, figures in zip(_CASES, choices, measured, strict=True)
-    )
-    problems += [*base.problems, *rephased.problems, *after.delivery]
-    before_kw, after_kw = (math.nan if each.failure else float(each.loss_kw.mean()) for each in measured)
-    if not problems:
-        problems += saving_problems((base.native_kw, rephased.native_kw), (before_kw, after_kw), tolerance)
-    series, notes, hours = sweep.network.series, [], math.nan
-    if series and len(steps) == series.steps:
-        hours = series.steps * series.step_hours
-    elif series:
-        notes.append(
-            f"OpenDSS solved a sample of {len(steps):,} of the {series.steps:,} steps: the heaviest, the lightest and "
-            "others spread over the period. Its losses are means over that sample."
-        )
-    return Verification(
-        passed=not problems,
-        loss_before_kw=_number(before_kw),
-        loss_after_kw=_number(after_kw),
-        problems=tuple(problems),
-        notes=tuple(notes),
-        engine=before.engine or None,
-        loss_error=_number(np.fmax(base.loss_error, rephased.loss_error)),
-        voltage_error_pu=_number(np.fmax(base.voltage_error_pu, rephased.voltage_error_pu)),
-        loads_supplied=supplied,
-        steps_checked=len(steps) if series else None,
-        energy_before_kwh=_number(before_kw * hours),
-        energy_after_kwh=_number(after_kw * hours),
-    )
+
+    def _saving_problems(self, compared: list[Measured], unaided_kw: float) -> list[str]:
+        """`unaided_kw` is the saving between the solutions that OpenDSS finds by itself."""
+        before_kw, after_kw = map(_mean_kw, compared)
+        native_kw = float(self.native[0].loss_kw.mean() - self.native[1].loss_kw.mean())
+        opendss_kw = unaided_kw if unaided_kw <= 0 < native_kw else before_kw - after_kw
+        return saving_problems(native_kw, opendss_kw, before_kw, self._tolerance)
 
 
 def _check_net(model: Any, sweep: Sweep, choice: np.ndarray, saved: bytes, steps: np.ndarray) -> Verification:
@@ -106,18 +108,16 @@ def _check_net(model: Any, sweep: Sweep, choice: np.ndarray, saved: bytes, steps
         nets = NetPair(model, saved)
     except InputError as error:
         return Verification(passed=False, problems=(str(error),))
-    wait = circuits.start(circuits.table_jobs(nets.scripts, nets.buses, sweep.board, choice, steps))
+    work = circuits.table_jobs(nets.scripts, nets.buses, sweep.board, choice, steps)
+    check = _Check(sweep, choice, steps, work, TRANSLATED)
     runpp, problems = nets.runpp_losses(), nets.profile_problems(sweep.board, choice)
-    measured = wait()
-    verdict = _verdict(sweep, choice, steps, measured, TRANSLATED, from_tables=True)
-    notes = [f"runpp_3ph is not compared: {why.rstrip('.')}." for why in dict.fromkeys(why for _, why in runpp) if why]
+    verdict = check.verdict(customers.table_loads)
+    notes = list(dict.fromkeys(why for _, why in runpp if why))
     if sweep.network.series is None:
-        solved = sweep.solve(np.array([sweep.board.unchanged(), choice]), sweep.network.demand.values)
-        engine, tolerance, references = "the native sweep", RUNPP, solved.loss_kw[:, 0].tolist()
-    else:  # The sweep follows the series, so OpenDSS, which it has just matched, speaks for it.
-        engine, tolerance, references = "OpenDSS", TRANSLATED, [each.snapshot_kw for each in measured]
-        if runpp[0][0] is not None:
-            notes.append("runpp_3ph solved the powers in the net's tables, not the time series.")
+        engine, tolerance, references = "the native sweep", RUNPP, [each.loss_kw[0] for each in check.native]
+    else:  # The sweep follows the series, so OpenDSS, which has just been compared with it, stands in for it.
+        engine, tolerance, references = "OpenDSS", TRANSLATED, [each.snapshot_kw for each in check.measured()]
+        notes += ["runpp_3ph solved the powers in the net's tables, not the time series."] * (runpp[0][0] is not None)
     for case, (loss_kw, _), reference in zip(_CASES, runpp, references, strict=True):
         if loss_kw is not None and math.isfinite(reference) and not tolerance.allows(reference, loss_kw):
             problems.append(f"The {case} loss is {loss_kw:.6f} kW in runpp_3ph, but {reference:.6f} kW in {engine}.")
@@ -129,6 +129,23 @@ def _check_net(model: Any, sweep: Sweep, choice: np.ndarray, saved: bytes, steps
         runpp_3ph_before_kw=runpp[0][0],
         runpp_3ph_after_kw=runpp[1][0],
     )
+
+
+def _sample_notes(series: Series | None, steps: np.ndarray) -> list[str]:
+    if series is None or len(steps) == series.steps:
+        return []
+    return [
+        f"OpenDSS solved a sample of {len(steps):,} of the {series.steps:,} steps: the heaviest, the lightest and "
+        "others spread over the period. Its losses are means over that sample."
+    ]
+
+
+def _mean_kw(measured: Measured) -> float:
+    return math.nan if measured.failure else float(measured.loss_kw.mean())
+
+
+def _largest(errors: list[np.ndarray]) -> float | None:
+    return _number(np.concatenate(errors).max()) if errors else None
 
 
 def _number(value: float) -> float | None:

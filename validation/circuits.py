@@ -97,5 +97,5 @@ def _run_all(work: list[Job], future: Future[list[Measured]]) -> None:
 def _run(script: Script, stages: list[Stage]) -> list[Measured]:
     try:
         return jobs.in_helper(measure, script, stages)
-    except InputError:
-        return [Measured("OpenDSS crashed") for _ in stages]
+    except InputError as error:
+        return [Measured(str(error).rstrip(".")) for _ in stages]

@@ -1,12 +1,13 @@
 """Sets OpenDSS's figures beside the native sweep's, and says where they part."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from phaseswap_pp.errors import counted, listing
+from phaseswap_pp.errors import listing
 from phaseswap_pp.powerflow import layout
-from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.powerflow.sweep import Solutions, Sweep
 from phaseswap_pp.validation.probes import Voltmeters
 from phaseswap_pp.validation.solving import Measured
 
@@ -28,80 +29,84 @@ TRANSLATED = Tolerance(1e-3, 1e-4)  # For the circuit that is written from a pan
 RUNPP = Tolerance(1e-4, np.inf)
 
 
-@dataclass
 class Comparison:
-    """Of one case, the base or the rephased."""
+    """Of one case, the base or the rephased. Arrays have a row for each step that is checked."""
 
-    problems: list[str] = field(default_factory=list)
-    native_kw: float = np.nan  # The mean over the steps.
-    loss_error: float = np.nan
-    voltage_error_pu: float = np.nan
+    def __init__(self, case: str, sweep: Sweep, choice: np.ndarray, steps: np.ndarray, tolerance: Tolerance) -> None:
+        self.case, self.steps, self._sweep, self._choice, self._tolerance = case, steps, sweep, choice, tolerance
+        self._meters = Voltmeters.of(sweep.network)
+        precision = np.float32 if sweep.network.series else float
+        parts = [
+            (
+                solved.loss_kw[0],
+                self._meters.read(solved.voltage[0]).astype(precision),
+                solved.extreme[0][:, [layout.V_MIN, layout.V_MAX]],
+            )
+            for solved in self._solve(steps)
+        ]
+        self.loss_kw, self._voltage_pu, self._extremes = map(np.concatenate, zip(*parts, strict=True))
 
+    def _solve(self, steps: np.ndarray) -> Iterator[Solutions]:
+        sweep, values = self._sweep, self._sweep.network.demand.values
+        size = max(16, _STATES_AT_ONCE // (sweep.board.rows + len(sweep.incidence.start)))
+        for first in range(0, len(steps), size):
+            yield sweep.solve(self._choice[None], values[steps[first : first + size]], full=True)
 
-def compare(
-    case: str, sweep: Sweep, choice: np.ndarray, steps: np.ndarray, measured: Measured, tolerance: Tolerance
-) -> Comparison:
-    found = Comparison()
-    if measured.absent:
-        found.problems.append(f"The {case} circuit lacks node {listing(measured.absent)}.")
-    if measured.failure:
-        found.problems.append(f"OpenDSS cannot solve the {case} circuit: {measured.failure}.")
-        return found
-    network, meters = sweep.network, Voltmeters.of(sweep.network)
+    def node_voltages(self, rows: np.ndarray) -> np.ndarray:
+        nodes = self._sweep.network.nodes
+        return np.concatenate([solved.voltage[0, :, :nodes] for solved in self._solve(self.steps[rows])])
 
-    def when(row: int | np.integer) -> str:
-        return f" at step {steps[row] + 1:,}" if network.series else ""
+    def loss_errors(self, measured: Measured) -> np.ndarray:
+        """Relative, and so scaled that a loss is within its tolerance exactly when its error is."""
+        return abs(self.loss_kw - measured.loss_kw) / (abs(measured.loss_kw) + FLOOR_KW / self._tolerance.loss)
 
-    loss_kw, voltage_pu, extremes = _native(sweep, choice, steps, meters)
-    if np.isnan(loss_kw).any():
-        found.problems.append(
-            f"The native sweep has no solution for the {case} case{when(np.isnan(loss_kw).argmax())}."
-        )
-        return found
-    found.native_kw = float(loss_kw.mean())
-    errors = abs(loss_kw - measured.loss_kw) / (abs(measured.loss_kw) + FLOOR_KW / tolerance.loss)
-    found.loss_error = float(errors.max())
-    if not tolerance.allows(loss_kw, measured.loss_kw).all():
-        row = errors.argmax()
-        found.problems.append(
-            f"The {case} loss{when(row)} is {measured.loss_kw[row]:.6f} kW in OpenDSS, "
-            f"but {loss_kw[row]:.6f} kW in the native sweep."
-        )
-    gaps = abs(voltage_pu - measured.voltage_pu)
-    found.voltage_error_pu = float(gaps.max())
-    reported = abs(extremes - np.column_stack([measured.voltage_pu.min(axis=1), measured.voltage_pu.max(axis=1)]))
-    if not found.voltage_error_pu <= tolerance.voltage_pu:
+    def voltage_errors(self, measured: Measured) -> np.ndarray:
+        return abs(self._voltage_pu - measured.voltage_pu).max(axis=1)
+
+    def differing(self, measured: Measured) -> np.ndarray:
+        same_loss = self.loss_errors(measured) <= self._tolerance.loss
+        return np.flatnonzero(~(same_loss & (self.voltage_errors(measured) <= self._tolerance.voltage_pu)))
+
+    def problems(self, measured: Measured) -> list[str]:
+        found = [f"The {self.case} circuit lacks node {listing(measured.absent)}."] if measured.absent else []
+        if measured.failure:
+            return [*found, f"OpenDSS cannot solve the {self.case} circuit: {measured.failure}."]
+        if (unsolved := np.isnan(self.loss_kw)).any():
+            return [*found, f"The native sweep has no solution for the {self.case} case{self._at(unsolved.argmax())}."]
+        return found + self._loss_problems(measured) + self._voltage_problems(measured)
+
+    def _at(self, row: int | np.integer) -> str:
+        return f" at step {self.steps[row] + 1:,}" if self._sweep.network.series else ""
+
+    def _loss_problems(self, measured: Measured) -> list[str]:
+        errors = self.loss_errors(measured)
+        if errors[row := errors.argmax()] <= self._tolerance.loss:
+            return []
+        return [
+            f"The {self.case} loss{self._at(row)} is {measured.loss_kw[row]:.6f} kW in OpenDSS, "
+            f"but {self.loss_kw[row]:.6f} kW in the native sweep."
+        ]
+
+    def _voltage_problems(self, measured: Measured) -> list[str]:
+        network, allowed, theirs = self._sweep.network, self._tolerance.voltage_pu, measured.voltage_pu
+        gaps = abs(self._voltage_pu - theirs)
+        if gaps.max() <= allowed:
+            gap = abs(self._extremes - np.column_stack([theirs.min(axis=1), theirs.max(axis=1)])).max()
+            return [] if gap <= allowed else [f"The {self.case} voltage extremes are {gap:.6f} pu from OpenDSS's."]
         row, meter = np.unravel_index(gaps.argmax(), gaps.shape)
-        buses = network.node_bus[meters.start]
-        count = len(np.unique(buses[gaps.max(axis=0) > tolerance.voltage_pu]))
-        found.problems.append(
-            f"The {case} voltage at bus {network.buses[buses[meter]].name}{when(row)} is "
-            f"{measured.voltage_pu[row, meter]:.6f} pu in OpenDSS, but {voltage_pu[row, meter]:.6f} pu in the native "
-            f"sweep. That is the largest of the gaps at {counted(count, 'bus').replace('buss', 'buses')}."
-        )
-    elif reported.max() > tolerance.voltage_pu:
-        found.problems.append(f"The {case} voltage extremes are {reported.max():.6f} pu away from OpenDSS's.")
-    return found
+        buses = network.node_bus[self._meters.start]
+        count = len(np.unique(buses[gaps.max(axis=0) > allowed]))
+        return [
+            f"The {self.case} voltage at bus {network.buses[buses[meter]].name}{self._at(row)} is "
+            f"{theirs[row, meter]:.6f} pu in OpenDSS, but {self._voltage_pu[row, meter]:.6f} pu in the native sweep."
+            + f" It is the worst of {count:,} buses that differ."
+            * (count > 1)
+        ]
 
 
-def _native(
-    sweep: Sweep, choice: np.ndarray, steps: np.ndarray, meters: Voltmeters
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By step: the loss, what each meter reads, and the lowest and highest voltage that a study would report."""
-    size = max(16, _STATES_AT_ONCE // (sweep.board.rows + len(sweep.incidence.start)))
-    losses, voltages, extremes = [], [], []
-    for first in range(0, len(steps), size):
-        solved = sweep.solve(choice[None], sweep.network.demand.values[steps[first : first + size]], full=True)
-        losses.append(solved.loss_kw[0])
-        voltages.append(meters.read(solved.voltage[0]).astype(np.float32 if len(steps) > 1 else float))
-        extremes.append(solved.extreme[0][:, [layout.V_MIN, layout.V_MAX]])
-    return np.concatenate(losses), np.concatenate(voltages), np.concatenate(extremes)
-
-
-def saving_problems(native_kw: tuple[float, float], opendss_kw: tuple[float, float], tolerance: Tolerance) -> list[str]:
+def saving_problems(native_kw: float, opendss_kw: float, base_kw: float, tolerance: Tolerance) -> list[str]:
     """Two losses that are each near enough can still hide a wrong saving, if it is small."""
-    native, opendss = (before - after for before, after in (native_kw, opendss_kw))
-    allowed = 10 * tolerance.loss * abs(opendss) + SAME_CIRCUIT.loss * abs(opendss_kw[0]) + FLOOR_KW
-    if abs(native - opendss) <= allowed:
+    allowed = 10 * tolerance.loss * abs(opendss_kw) + SAME_CIRCUIT.loss * abs(base_kw) + FLOOR_KW
+    if abs(native_kw - opendss_kw) <= allowed:
         return []
-    return [f"The saving is {opendss:.6f} kW in OpenDSS, but {native:.6f} kW in the native sweep."]
+    return [f"The saving is {opendss_kw:.6f} kW in OpenDSS, but {native_kw:.6f} kW in the native sweep."]

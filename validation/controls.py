@@ -34,7 +34,7 @@ class _Figures:
     vuf_percent: float
 
 
-_bases: WeakKeyDictionary[OpenDSSModel, tuple[list[Head], _Figures]] = WeakKeyDictionary()
+_bases: WeakKeyDictionary[OpenDSSModel, _Figures] = WeakKeyDictionary()
 
 
 def with_controls(
@@ -44,16 +44,18 @@ def with_controls(
     if not isinstance(model, OpenDSSModel) or not _has_controls(model.network):
         return None
     try:
-        if model not in _bases:
-            heads = _heads(model.network)
-            _bases[model] = heads, _figures(model.network, jobs.in_helper(settle, model.script, heads))
-        heads, before = _bases[model]
+        heads = [] if limits.max_neutral_current_a is None else _heads(model.network)
+        if model not in _bases or (heads and not _bases[model].settled.neutral_a):
+            _bases[model] = _figures(model.network, jobs.in_helper(settle, model.script, heads))
+        before = _bases[model]
         after = _figures(model.network, jobs.in_helper(settle, files, heads))
     except InputError as error:
         return Controlled(holds=False, problems=(str(error),))
     old, new = before.settled, after.settled
-    problems = _broken_limits(before, after, limits) + _overloads(model.network, old, new)
-    if needs_saving and _has_moves(files) and new.loss_kw > old.loss_kw - FLOOR_KW:
+    # A study over time set its aim and its limits on the steps, of which the snapshot need not be one.
+    over_time = model.network.series is not None
+    problems = _broken_limits(before, after, limits, over_time or not limits.met) + _overloads(model.network, old, new)
+    if needs_saving and not over_time and _has_moves(files) and new.loss_kw > old.loss_kw - FLOOR_KW:
         problems.insert(0, f"the saving vanishes: the loss goes from {old.loss_kw:.4f} to {new.loss_kw:.4f} kW")
     return Controlled(
         holds=not problems,
@@ -120,19 +122,19 @@ def _places(network: Network, settled: Settled) -> np.ndarray:
     return np.array(places)
 
 
-def _broken_limits(before: _Figures, after: _Figures, limits: Limits) -> list[str]:
-    """Where the base is outside a limit already, only going further out counts."""
+def _broken_limits(before: _Figures, after: _Figures, limits: Limits, lenient: bool) -> list[str]:
+    """Where the base is outside the band already, only going further out counts. `lenient` treats all limits so."""
     broken = []
     (low, low_bus), (high, high_bus) = after.lowest, after.highest
     if low < min(limits.v_min_pu, before.lowest[0]) - _VOLTAGE_MARGIN_PU:
         broken.append(f"bus {low_bus} falls to {low:.4f} pu, below the limit of {limits.v_min_pu:.4f}")
     if high > max(limits.v_max_pu, before.highest[0]) + _VOLTAGE_MARGIN_PU:
         broken.append(f"bus {high_bus} rises to {high:.4f} pu, above the limit of {limits.v_max_pu:.4f}")
-    for what, value, limit, unit in (
-        ("voltage unbalance", after.vuf_percent, limits.max_vuf_percent, "%"),
-        ("neutral current", after.settled.neutral_a, limits.max_neutral_current_a, "A"),
+    for what, base, value, limit, unit in (
+        ("voltage unbalance", before.vuf_percent, after.vuf_percent, limits.max_vuf_percent, "%"),
+        ("neutral current", before.settled.neutral_a, after.settled.neutral_a, limits.max_neutral_current_a, "A"),
     ):
-        if limit is not None and value > limit * _LIMIT_MARGIN:
+        if limit is not None and value > max(limit, base * lenient) * _LIMIT_MARGIN:
             broken.append(f"the {what} is {value:.3f} {unit}, above the limit of {limit:g} {unit}")
     return broken
 

@@ -7,7 +7,6 @@ import numpy as np
 from phaseswap_pp.adapters.opendss.script import leg_load
 from phaseswap_pp.adapters.three_phase import leg_destinations
 from phaseswap_pp.errors import listing
-from phaseswap_pp.network.points import Switchboard
 from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.validation.probes import Supply
 
@@ -28,11 +27,11 @@ def opendss_loads(sweep: Sweep, choice: np.ndarray, before: Supplies, after: Sup
     return sum(name.startswith("load.") for name in kept), _problems(*named)
 
 
-def table_loads(board: Switchboard, choice: np.ndarray, before: Supplies, after: Supplies) -> tuple[int, list[str]]:
+def table_loads(sweep: Sweep, choice: np.ndarray, before: Supplies, after: Supplies) -> tuple[int, list[str]]:
     """As `opendss_loads`, for circuits with a Load for each leg. There a move shifts powers between the legs."""
-    destinations = leg_destinations(board, choice)
+    destinations = leg_destinations(sweep.board, choice)
     supplied, cut_off, resized, misplaced = 0, [], [], []
-    for index, device in enumerate(board.network.devices):
+    for index, device in enumerate(sweep.network.devices):
         old = [before.get(leg_load(device.name, leg).casefold()) for leg in range(3)]
         new = [after.get(leg_load(device.name, leg).casefold()) for leg in destinations.get(index, range(3))]
         old_kva, new_kva = ([leg.kva if leg else 0j for leg in legs] for legs in (old, new))

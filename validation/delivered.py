@@ -6,20 +6,25 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from phaseswap_pp.adapters.opendss import engine as dss
 from phaseswap_pp.adapters.opendss.script import Script, quoted
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.validation import probes
 
 _OTHER_CONTROLS = ("InvControl", "ExpControl", "StorageController", "GenDispatcher")
+_WHOLE_MATRIX = 2
 _SAME_LOSS = 1e-5
 _FLOOR_KW = 1e-6
 
 
 @dataclass(frozen=True)
 class Description:
-    buses: dict[str, list[str]]  # Of each enabled element.
-    positions: dict[str, tuple[str, str]]
+    connections: dict[str, tuple[int, ...]]  # The node numbers of each enabled element.
+    positions: list[str]
+    nodes: list[str]
+    voltages: np.ndarray
     loss_kw: float | None  # None where taps and capacitor steps do not fix the state of the controls.
 
 
@@ -43,42 +48,52 @@ def engine_with(files: dict[str, bytes]) -> Iterator[Any]:
 
 
 def describe(engine: Any, *, holds_generators: bool) -> Description:
-    comparable = not holds_generators and not any(probes.enabled(engine, kind) for kind in _OTHER_CONTROLS)
-    return Description(_buses(engine), probes.positions(engine), probes.loss_kw(engine) if comparable else None)
+    others = (engine.CktElement.Enabled() for _ in dss.of_classes(engine, _OTHER_CONTROLS))
+    loss_kw = None if holds_generators or any(others) else probes.loss_kw(engine)
+    solution = list(engine.Circuit.YNodeOrder()), dss.node_voltages(engine)[1:]
+    return Description(_connections(engine), _positions(engine), *solution, loss_kw)
 
 
 def differences(files: dict[str, bytes], expected: Description) -> list[str]:
     try:
         with engine_with(files) as engine:
-            found = _buses(engine)
-            if differing := [name for name in expected.buses | found if found.get(name) != expected.buses.get(name)]:
+            engine.Solution.BuildYMatrix(_WHOLE_MATRIX, True)  # Elements get their nodes only then.
+            found, wanted = _connections(engine), expected.connections
+            if differing := [name for name in wanted | found if found.get(name) != wanted.get(name)]:
                 return [f"rephased.dss and moves.dss differ in the connection of {listing(differing)}."]
             return _loss_difference(engine, expected)
     except InputError as error:
         return [str(error)]
 
 
-def _buses(engine: Any) -> dict[str, list[str]]:
-    element, found = engine.CktElement, dict[str, list[str]]()
-    for kind in (
-        engine.Vsources,
-        engine.PDElements,
-        engine.Loads,
-        engine.Generators,
-        engine.PVsystems,
-        engine.Storages,
-    ):
-        found.update((name, element.BusNames()) for name in dss.each(engine, kind))
-    return found
+def _connections(engine: Any) -> dict[str, tuple[int, ...]]:
+    kinds = (engine.Vsources, engine.PDElements, engine.Loads, engine.Generators, engine.PVsystems, engine.Storages)
+    numbers = engine.CktElement.NodeOrder
+    return {name: tuple(numbers()) for kind in kinds for name in dss.each(engine, kind)}
+
+
+def _positions(engine: Any) -> list[str]:
+    """The edits that put another copy of the circuit's taps and capacitors where these are."""
+    value = engine.Properties.Value
+    edits = [f"Edit {quoted(name)} States={value('States')}" for name in dss.each(engine, engine.Capacitors)]
+    for name in {value("Transformer") for _ in dss.each(engine, engine.RegControls)}:
+        if engine.Circuit.SetActiveElement(f"Transformer.{name}") < 0:
+            engine.Circuit.SetActiveElement(f"AutoTrans.{name}")
+        edits.append(f"Edit {quoted(engine.CktElement.Name())} Taps={value('Taps')}")
+    return edits
 
 
 def _loss_difference(engine: Any, expected: Description) -> list[str]:
     if expected.loss_kw is None:
         return []
-    for name, (setting, value) in expected.positions.items():
-        engine.Text.Command(f"Edit {quoted(name)} {setting}={value}")
     engine.Text.Command("set controlmode=off")
-    if failure := dss.settle(engine):
+    dss.settle(engine)
+    for edit in expected.positions:
+        engine.Text.Command(edit)
+    dss.solve(engine)
+    # Some load models allow two solutions, so the same circuit must be shown the same one.
+    probes.start_from(engine, probes.places_of(engine, expected.nodes), expected.voltages)
+    if failure := dss.solve(engine):
         return [f"rephased.dss has no solution in OpenDSS: {failure}."]
     loss_kw = probes.loss_kw(engine)
     if abs(loss_kw - expected.loss_kw) <= _SAME_LOSS * abs(expected.loss_kw) + _FLOOR_KW:

@@ -50,7 +50,7 @@ def _neutral_a(engine: Any, head: Head) -> float:
 def _positions(engine: Any) -> dict[str, str]:
     found = {}
     for name in dss.each(engine, engine.RegControls):
-        found[name] = f"tap {engine.RegControls.TapNumber():+d}".replace("+0", "0")
+        found[name] = f"tap {engine.RegControls.TapNumber()}"
     for name in dss.each(engine, engine.Capacitors):
         states = [bool(state) for state in engine.Capacitors.States()]
         found[name] = f"{sum(states)} of {len(states)} steps on" if len(states) > 1 else "on" if any(states) else "off"

@@ -1,11 +1,13 @@
 """What is read from a solved OpenDSS engine."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss.load_models import legs_of
 from phaseswap_pp.network.model import GROUND, Network
 
 
@@ -54,55 +56,38 @@ def node_places(engine: Any) -> dict[str, int]:
     return {name.casefold(): place for place, name in enumerate(engine.Circuit.YNodeOrder(), 1)}
 
 
+def places_of(engine: Any, nodes: Iterable[str]) -> np.ndarray:
+    """A node that the circuit lacks reads as ground."""
+    places = node_places(engine)
+    return np.array([places.get(name.casefold(), 0) for name in nodes])
+
+
+def start_from(engine: Any, places: np.ndarray, voltages: np.ndarray) -> None:
+    """Give a solved engine the first guess for its next solve."""
+    pointer, size = engine.YMatrix.VVector(), 16 * (engine.Circuit.NumNodes() + 1)
+    guess = np.frombuffer(engine.dss_ffi.buffer(pointer, size), dtype=complex)
+    guess[places[places > 0]] = voltages[places > 0]
+
+
 def loss_kw(engine: Any) -> float:
     return float(engine.Circuit.Losses()[0]) / 1000
 
 
-def leg_ends(conductors: list[int], phases: int, delta: bool) -> list[tuple[int, int]]:
-    return [(conductors[k], conductors[(k + 1) % len(conductors) if delta else -1]) for k in range(phases)]
-
-
-def leg_kv(kv: float, phases: int, delta: bool) -> float:
-    return kv / 3**0.5 if phases in (2, 3) and not delta else kv
-
-
 def supplies(engine: Any) -> dict[str, Supply]:
+    """By case-folded name."""
     voltages, element, loads = dss.node_voltages(engine).tolist(), engine.CktElement, engine.Loads
 
     def supply(delta: bool, kv: float, kva: complex) -> Supply:
-        phases = element.NumPhases()
-        base_v = np.inf if element.IsOpen(1, 0) else 1000 * leg_kv(kv, phases, delta)
-        ends = leg_ends(list(element.NodeRef()), phases, delta)
-        return Supply(tuple((voltages[start] - voltages[end]) / base_v for start, end in ends), kva)
+        if element.IsOpen(1, 0) or kv <= 0:
+            return Supply((0j,), kva)
+        legs, base_v = legs_of([voltages[node] for node in element.NodeRef()], element.NumPhases(), delta, kv)
+        return Supply(tuple((start - end) / base_v for start, end in legs), kva)
 
     found = {
         name.casefold(): supply(loads.IsDelta(), loads.kV(), complex(loads.kW(), loads.kvar()))
         for name in dss.each(engine, loads)
     }
-    for name in dss.generators(engine):
-        engine.Circuit.SetActiveElement(name)
-        value = engine.Properties.Value
-        found[name.casefold()] = supply(value("Conn").lower() == "delta", float(value("kV")), 0j)
-    return found
-
-
-def enabled(engine: Any, kind: str) -> list[str]:
-    """The enabled elements of a class."""
-    engine.Circuit.SetActiveClass(kind)
-    names = [f"{kind}.{name}" for name in engine.ActiveClass.AllNames()] if engine.ActiveClass.Count() else []
-    return [name for name in names if engine.Circuit.SetActiveElement(name) >= 0 and engine.CktElement.Enabled()]
-
-
-def positions(engine: Any) -> dict[str, tuple[str, str]]:
-    """The property that a control moves, and its value, for each regulated transformer and each capacitor."""
-    value, moved = engine.Properties.Value, dict.fromkeys(enabled(engine, "Capacitor"), "States")
-    for control in enabled(engine, "RegControl"):
-        engine.Circuit.SetActiveElement(control)
-        name = value("Transformer")
-        kind = "Transformer" if engine.Circuit.SetActiveElement(f"Transformer.{name}") >= 0 else "AutoTrans"
-        moved[f"{kind}.{name}"] = "Taps"
-    found = {}
-    for name, setting in moved.items():
-        engine.Circuit.SetActiveElement(name)
-        found[name] = (setting, value(setting))
+    for kind in (engine.Generators, engine.PVsystems, engine.Storages):
+        for name in dss.each(engine, kind):
+            found[name.casefold()] = supply(dss.is_delta(engine), float(engine.Properties.Value("kV")), 0j)
     return found

@@ -31,6 +31,7 @@ class Stage:
     edits: Script | None = None
     timetable: Timetable | None = None  # It alters the circuit, so no other stage may follow.
     files: dict[str, bytes] | None = None  # Whose rephased.dss must give the same circuit.
+    guesses: np.ndarray | None = None  # The voltages to start from, by step and node.
 
 
 @dataclass(eq=False)
@@ -82,27 +83,27 @@ def _snapshot(engine: Any, stage: Stage, result: Measured) -> None:
 
 def _follow(engine: Any, stage: Stage, result: Measured) -> None:
     timetable = stage.timetable
-    if timetable is None:
-        result.loss_kw = np.array([result.snapshot_kw])
-        result.voltage_pu = _placed(engine, stage).read(dss.node_voltages(engine))[None]
-        return
-    stand_ins = StandIns(engine, timetable.drive)
-    if timetable.mode:
+    stand_ins = StandIns(engine, timetable.drive) if timetable else None
+    if timetable and timetable.mode:
         start_clock(engine, timetable.mode, timetable.step_hours)
-    losses = np.empty(len(timetable.steps))
-    voltages = np.empty((len(losses), len(stage.meters.start)), dtype=np.float32)
-    for row, step in enumerate(timetable.steps.tolist()):
-        stand_ins.go_to(row)
-        if timetable.mode:
-            engine.Solution.DblHour(step * timetable.step_hours)  # The clock ticks once before it solves.
+
+    def solve(row: int) -> None:
+        if timetable and timetable.mode:
+            engine.Solution.DblHour(timetable.steps[row] * timetable.step_hours)  # It ticks once before it solves.
         if failure := dss.solve(engine):
-            raise InputError(f"{failure} at step {step + 1:,}")
-        if row == 0:  # The stand-ins change the order of the nodes.
-            meters = _placed(engine, stage)
+            raise InputError(f"{failure} at step {timetable.steps[row] + 1:,}" if timetable else failure)
+
+    losses = np.empty(len(timetable.steps) if timetable else 1)
+    voltages = np.empty((len(losses), len(stage.meters.start)), dtype=np.float32 if timetable else float)
+    for row in range(len(losses)):
+        if stand_ins:
+            stand_ins.go_to(row)
+            solve(row)
+        if row == 0:  # Only now, since the stand-ins change the order of the nodes.
+            places = probes.places_of(engine, stage.nodes)
+            meters = stage.meters.at(places)
+        if stage.guesses is not None:
+            probes.start_from(engine, places, stage.guesses[row])
+            solve(row)
         losses[row], voltages[row] = probes.loss_kw(engine), meters.read(dss.node_voltages(engine))
     result.loss_kw, result.voltage_pu = losses, voltages
-
-
-def _placed(engine: Any, stage: Stage) -> Voltmeters:
-    places = probes.node_places(engine)
-    return stage.meters.at(np.array([places.get(name.casefold(), 0) for name in stage.nodes]))

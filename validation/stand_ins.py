@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss.load_models import legs_of
 from phaseswap_pp.adapters.opendss.script import quoted
 from phaseswap_pp.adapters.opendss.wiring import parse_terminal
 from phaseswap_pp.errors import InputError
-from phaseswap_pp.validation.probes import leg_ends, leg_kv
 
 _NAME = "phaseswap_stand_in"
 
@@ -55,7 +55,7 @@ def _legs(engine: Any, name: str, count: int, voltages: np.ndarray) -> list[str]
     if engine.Circuit.SetActiveElement(name) < 0 or not engine.CktElement.Enabled():
         raise InputError(f"{name} is missing")
     element, value = engine.CktElement, engine.Properties.Value
-    phases, delta = element.NumPhases(), value("Conn").lower() == "delta"
+    phases = element.NumPhases()
     if name.startswith("Load."):
         response = f"like={quoted(name.partition('.')[2])} rneut=-1 growth={_NAME}"
     else:
@@ -63,10 +63,11 @@ def _legs(engine: Any, name: str, count: int, voltages: np.ndarray) -> list[str]
         response = f"model={model} vminpu={value('VMinpu')} vmaxpu={value('VMaxpu')}"
     bus, numbers = parse_terminal(element.BusNames()[0], phases, element.NumConductors())
     live = voltages[list(element.NodeRef())] != 0
-    ends = [pair for pair in leg_ends(list(range(len(numbers))), phases, delta) if live[list(pair)].any()]
+    legs, base_v = legs_of(range(len(numbers)), phases, dss.is_delta(engine), float(value("kV")))
+    ends = [pair for pair in legs if live[list(pair)].any()]
     if len(ends) != count:
         raise InputError(f"{name} has {len(ends)} live legs, not {count}")
-    rating = f"kv={leg_kv(float(value('kV')), phases, delta):.17g} kw=0.001 kvar=0 status=fixed"
+    rating = f"kv={base_v / 1000:.17g} kw=0.001 kvar=0 status=fixed"
     return [
         f"{response} phases=1 conn=wye bus1={quoted(f'{bus}.{numbers[start]}.{numbers[end]}')} {rating}"
         for start, end in ends

@@ -42,3 +42,8 @@ class Study:
 
     def losses(self, choice):
         return self.sweep.solve(choice[None], self.model.network.demand.values).loss_kw[0]
+
+
+def failure(verification):
+    assert not verification.passed
+    return " ".join(verification.problems)
