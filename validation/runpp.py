@@ -90,7 +90,7 @@ def _number(row: Row, column: str) -> float:
 def _mend_branches(cells: _Cells, tables: Tables, grid: Grid) -> None:
     buses, energised = cells["bus"], {link.name: link for link in grid.links}
     spare_bus, spare_switch = count(max(tables.buses) + 1), count(max(cells["switch"], default=0) + 1)
-    for index, line in list(cells["line"].items()):
+    for line in cells["line"].values():
         for end in ("from_bus", "to_bus"):
             if line[end] not in buses:  # A live line to a bus out of service would give NaN everywhere.
                 buses[bus := next(spare_bus)] = {"vn_kv": tables.buses[line[end]].number("vn_kv"), "in_service": True}

@@ -65,7 +65,12 @@ def vet_text(text: str, origin: str, depth: int = 0) -> Any:
     except RecursionError:
         raise _too_deep(origin) from None
     vet(parsed, origin, depth + 1)
-    return parsed
+    level = [parsed]
+    for _ in range(depth, bounds.MAX_NESTING):
+        inner = (each.values() if isinstance(each, dict) else each for each in level if isinstance(each, dict | list))
+        if not (level := [value for values in inner for value in values if isinstance(value, dict | list)]):
+            return parsed
+    raise _too_deep(origin)
 
 
 def vet(value: Any, origin: str, depth: int = 0) -> None:

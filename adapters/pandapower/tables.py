@@ -53,6 +53,7 @@ _BLANK = {
     "shunt": {"step": 1},
     "motor": {"scaling": 1.0, "loading_percent": 100.0, "efficiency_percent": 100.0},
 } | {table: {"scaling": 1.0} for table in ("load", "sgen", "asymmetric_load", "asymmetric_sgen", "storage")}
+_HUGE = 1e30  # Keeps every product of a few cells finite.
 _FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 
 
@@ -93,8 +94,9 @@ class Row:
             number = float(value)  # type: ignore[arg-type]
         except (TypeError, ValueError):
             number = math.nan
-        if not math.isfinite(number) or (positive and number <= 0):
+        if not (1 / _HUGE if positive else -_HUGE) < number < _HUGE:
             wanted = "a number above zero" if positive else "a number"
+            wanted += " of a real size" * (abs(number) >= _HUGE or 0 < number <= 1 / _HUGE)
             raise InputError(f"{self} has {column} = {value}. Give it {wanted}, or take the element out of service.")
         return number
 

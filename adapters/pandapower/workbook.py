@@ -1,5 +1,6 @@
 """Reads the sheets of `pandapower.to_excel`, also after someone has worked on them in Excel."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,8 @@ from phaseswap_pp import files
 from phaseswap_pp.adapters.pandapower.safety import vet
 from phaseswap_pp.adapters.pandapower.tables import Row, is_blank
 from phaseswap_pp.errors import InputError
+
+_WHOLE = re.compile(r"\d{1,15}(\.0)?")
 
 
 def read_sheets(path: Path) -> dict[str, pd.DataFrame]:
@@ -26,7 +29,8 @@ def read_sheets(path: Path) -> dict[str, pd.DataFrame]:
         if name not in sheets:
             raise InputError(f"{path} is not a pandapower net: it has no sheet `{name}`. Save one with `to_excel`.")
     dtypes = sheets.get("dtypes", pd.DataFrame()).reindex(columns=["element", "column", "dtype"])
-    for name, column, dtype in dtypes.astype(str).itertuples(index=False):
+    listed = dtypes.astype(str).itertuples(index=False)
+    for name, column, dtype in [*listed, ("parameters", "f_hz", "float"), ("parameters", "sn_mva", "float")]:
         if column in sheets.get(name, ()) and dtype.lower().startswith(("bool", "int", "uint", "float")):
             cells = sheets[name][column]
             values = [_typed(Row(name, index, {column: cell}), column, dtype) for index, cell in cells.items()]
@@ -44,7 +48,7 @@ def _table(cells: pd.DataFrame) -> pd.DataFrame:
     if cells.empty:
         return pd.DataFrame()
     header, body = cells.iloc[0].tolist(), cells.iloc[1:]
-    labels = [int(label) if isinstance(label, str) and label.isdecimal() else label for label in body.iloc[:, 0]]
+    labels = [int(float(label)) if _WHOLE.fullmatch(str(label)) else label for label in body.iloc[:, 0]]
     return pd.DataFrame(body.iloc[:, 1:].to_numpy(), index=labels, columns=header[1:])
 
 
@@ -55,6 +59,6 @@ def _typed(row: Row, column: str, dtype: str) -> Any:
         return float("nan")
     if dtype.lower().startswith("bool"):
         return row.flag(column, True)
-    if not isinstance(value, str) or value.lstrip("-") == "inf":
-        return float(value) if isinstance(value, str) else value
-    return row.number(column)
+    if not isinstance(value, str):
+        return value
+    return float(value) if value in ("inf", "-inf") else row.number(column)

@@ -5,6 +5,7 @@ import copy
 import numpy as np
 import opendssdirect
 import pandapower as pp
+import pytest
 
 from phaseswap_pp.adapters.opening import open_model
 from phaseswap_pp.adapters.pandapower.storage import quietly
@@ -14,6 +15,7 @@ from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Inputs
 from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.validation.pandapower_circuit import bus_name, circuit
+from phaseswap_pp.validation.runpp import runpp_loss_kw
 
 SOURCE = {"s_sc_max_mva": 200.0, "rx_max": 0.2, "x0x_max": 1.5, "r0x0_max": 0.3}
 CABLE = {
@@ -103,3 +105,17 @@ def in_opendss(grid):
     at = dict(zip(_ENGINE.Circuit.AllNodeNames(), volts, strict=True))
     nodes = [[at[f"{bus_name(bus)}.{node}"] for node in (1, 2, 3)] for bus in grid.kv]
     return _ENGINE.Circuit.Losses()[0] / 1000, np.array(nodes)
+
+
+def assert_agreement(net, *, runpp=True, **inputs):
+    """The native loss is OpenDSS's, and `runpp_3ph`'s unless that cannot solve this net."""
+    solved = Solved(net, **inputs)
+    loss_kw, volts = in_opendss(solved.model.grid)
+    assert solved.loss_kw == pytest.approx(loss_kw, rel=1e-5)
+    assert solved.volts == pytest.approx(volts, rel=1e-5)
+    loss_kw, why_not = runpp_loss_kw(solved.model.net, solved.model.grid)
+    if runpp:
+        assert solved.loss_kw == pytest.approx(loss_kw, rel=1e-5), why_not
+    else:
+        assert loss_kw is None and "runpp_3ph" in why_not
+    return solved
