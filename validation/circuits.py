@@ -29,9 +29,7 @@ def opendss_jobs(
     buses, meters = [bus.name for bus in network.buses], Voltmeters.of(network)
     timetable = None
     if network.series is not None:
-        # Under the circuit's own clock only storage needs a stand-in, since the sweep does not dispatch it.
-        storage = [index for index, device in enumerate(network.devices) if device.name.startswith("Storage.")]
-        driven = storage if model.clock else _varying(network)
+        driven = [] if model.clock else _varying(network)
         legs = {network.devices[index].name: len(network.device_legs[index]) for index in driven}
         kva = _kva(network, steps, [leg for index in driven for leg in network.device_legs[index]])
         timetable = Timetable(

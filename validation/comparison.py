@@ -20,8 +20,8 @@ class Tolerance:
     loss: float  # Relative.
     voltage_pu: float
 
-    def allows(self, native_kw: float | np.ndarray, other_kw: float | np.ndarray) -> np.ndarray:
-        return np.less_equal(abs(native_kw - other_kw), self.loss * abs(other_kw) + FLOOR_KW)
+    def allows(self, native_kw: float, other_kw: float) -> bool:
+        return abs(native_kw - other_kw) <= self.loss * abs(other_kw) + FLOOR_KW
 
 
 SAME_CIRCUIT = Tolerance(1e-5, 1e-5)
@@ -69,6 +69,8 @@ class Comparison:
 
     def problems(self, measured: Measured) -> list[str]:
         found = [f"The {self.case} circuit lacks node {listing(measured.absent)}."] if measured.absent else []
+        if measured.stray and (measured.failure or len(self.differing(measured))):
+            found.append(f"Something is left behind on node {listing(measured.stray)} of the {self.case} circuit.")
         if measured.failure:
             return [*found, f"OpenDSS cannot solve the {self.case} circuit: {measured.failure}."]
         if (unsolved := np.isnan(self.loss_kw)).any():

@@ -30,7 +30,7 @@ def opendss_loads(sweep: Sweep, choice: np.ndarray, before: Supplies, after: Sup
 def table_loads(sweep: Sweep, choice: np.ndarray, before: Supplies, after: Supplies) -> tuple[int, list[str]]:
     """As `opendss_loads`, for circuits with a Load for each leg. There a move shifts powers between the legs."""
     destinations = leg_destinations(sweep.board, choice)
-    supplied, cut_off, resized, misplaced = 0, [], [], []
+    supplied, cut_off, resized, misplaced = 0, list[str](), list[str](), list[str]()
     for index, device in enumerate(sweep.network.devices):
         old = [before.get(leg_load(device.name, leg).casefold()) for leg in range(3)]
         new = [after.get(leg_load(device.name, leg).casefold()) for leg in destinations.get(index, range(3))]

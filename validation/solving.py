@@ -1,5 +1,6 @@
 """Solves circuits with their controls held. It runs in the helper process, and sees text but none of our matrices."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,6 +39,7 @@ class Stage:
 class Measured:
     failure: str = ""  # Why the figures are missing, if so.
     absent: list[str] = field(default_factory=list)  # Nodes that the circuit should have, and has not.
+    stray: list[str] = field(default_factory=list)  # Nodes that the edits should not have left.
     supplies: dict[str, Supply] = field(default_factory=dict)
     snapshot_kw: float = np.nan
     loss_kw: np.ndarray = field(default_factory=lambda: np.zeros(0))  # By step.
@@ -71,14 +73,26 @@ def measure(script: Script, stages: list[Stage]) -> list[Measured]:
 
 def _snapshot(engine: Any, stage: Stage, result: Measured) -> None:
     result.engine = engine.Basic.Version().partition(" revision")[0]
+    before = present = _nodes(engine)
     if stage.edits is not None:
         dss.run(engine, stage.edits)
         engine.Text.Command("makebuslist")
-    present = {name.casefold() for name in engine.Circuit.AllNodeNames()}
+        present = _nodes(engine)
+    if len(present) > len(before):
+        grown = Counter(map(_bus, present)) - Counter(map(_bus, before))
+        result.stray = sorted(name for name in present - set(map(str.casefold, stage.nodes)) if _bus(name) in grown)
     result.absent = [name for name in stage.nodes if name.casefold() not in present]
     if stage.edits is not None and (failure := dss.solve(engine)):
         raise InputError(failure)
     result.supplies, result.snapshot_kw = probes.supplies(engine), probes.loss_kw(engine)
+
+
+def _nodes(engine: Any) -> set[str]:
+    return set(map(str.casefold, engine.Circuit.AllNodeNames()))
+
+
+def _bus(node: str) -> str:
+    return node.rpartition(".")[0]
 
 
 def _follow(engine: Any, stage: Stage, result: Measured) -> None:
@@ -89,7 +103,10 @@ def _follow(engine: Any, stage: Stage, result: Measured) -> None:
 
     def solve(row: int) -> None:
         if timetable and timetable.mode:
-            engine.Solution.DblHour(timetable.steps[row] * timetable.step_hours)  # It ticks once before it solves.
+            # As the clock itself counts, which decides a step halfway between two points. It ticks before it solves.
+            hour, seconds = divmod(int(timetable.steps[row]) * engine.Solution.StepSize(), 3600)
+            engine.Solution.Hour(int(hour))
+            engine.Solution.Seconds(seconds)
         if failure := dss.solve(engine):
             raise InputError(f"{failure} at step {timetable.steps[row] + 1:,}" if timetable else failure)
 

@@ -1,5 +1,7 @@
 """A feeder that is small enough to reason about, with a lateral, a service transformer and a very small load."""
 
+from itertools import pairwise
+
 FEEDER = """\
 Clear
 New Circuit.small basekv=12.47 pu=1.02 bus1=source mvasc3=300 mvasc1=250
@@ -45,7 +47,7 @@ def small_net():
         net, high, low[0], 0.4, 20, 0.4, 1.2, 4, 0.5, 0.2, shift_degree=150, vector_group="Dyn",
         vk0_percent=4, vkr0_percent=1.2, mag0_percent=100, mag0_rx=0, si0_hv_partial=0.9,
     )  # fmt: skip
-    for near, far in zip(low, low[1:], strict=False):
+    for near, far in pairwise(low):
         pp.create_line_from_parameters(
             net, near, far, 0.08, 0.2, 0.08, 200, 0.3, r0_ohm_per_km=0.8, x0_ohm_per_km=0.3, c0_nf_per_km=100
         )

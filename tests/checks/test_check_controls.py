@@ -128,10 +128,10 @@ def test_only_a_new_or_worse_overload_counts(tmp_path, amps, moves, holds):
 def test_a_capacitor_that_switches_is_reported_and_one_that_hunts_does_not_hold(tmp_path):
     def bank(on, off):
         control = f"capacitor=c element=Line.tail terminal=2 type=voltage ptratio=60 ptphase=3 on={on} off={off}"
-        lines = "New Capacitor.c bus1=end.3 phases=1 kv=7.2 kvar=300 states=[0]", f"New CapControl.c {control}"
+        lines = "New Capacitor.c bus1=end.3 phases=1 kv=7.2 kvar=900 states=[0]", f"New CapControl.c {control}"
         return Study(small_feeder(tmp_path, *lines))
 
-    assert controlled(bank(121, 135), BETTER, needs_saving=False).changes == ("Capacitor.c: off to on",)
+    assert controlled(bank(121, 150), BETTER, needs_saving=False).changes == ("Capacitor.c: off to on",)
     found = controlled(bank(121, 121.1), BETTER, needs_saving=False)
     assert not found.holds
     assert "do not settle" in found.problems[0]

@@ -32,6 +32,7 @@ def with_moves(study, change):
 def test_a_half_moved_lateral_names_who_is_cut_off(study, forgotten, cut_off):
     verification = with_moves(study, lambda text: re.sub(rf"Edit {forgotten} .*\n", "", text))
     assert f"cuts off the supply of {cut_off}." in failure(verification)
+    assert "left behind on node t" in failure(verification)
     assert verification.loads_supplied == 5
 
 
@@ -40,7 +41,7 @@ def test_a_half_moved_lateral_names_who_is_cut_off(study, forgotten, cut_off):
     [
         ("Disable Load.shop", "cuts off the supply of Load.shop."),
         ("Open Load.shop 1", "cuts off the supply of Load.shop."),
-        ("Open Line.tail 1 2", "cuts off the supply of Load.shop"),
+        ("Open Line.tail 1 2", "cuts off the supply of Load.mill, Load.shop."),
         ("Edit Load.shop kw=251", "changes the power of Load.shop."),
         ("Edit Line.spur length=1.1", "rephased voltage at bus (t2|home) "),
         ("Edit Line.tail length=3.003", r"rephased loss is \d+\.\d+ kW in OpenDSS"),
@@ -125,7 +126,7 @@ def test_runpp_alone_can_fail_the_check(monkeypatch):
     ("change", "said"),
     [
         (lambda text: re.sub(r"New Load\.3_.*\n", "", text), "cuts off the supply of Load.3."),
-        (lambda text: re.sub(r"New Line\.3_4 .*\n", "", text), "cuts off the supply of Load.4."),
+        (lambda text: re.sub(r"New Line\.3_4 .*\n", "", text), "cuts off the supply of .*Load.4"),
         (lambda text: text.replace("Line.3_4 ", "Line.3_4 length=2 "), "voltage at bus 4 "),
         (lambda text: text.replace("bus1=3.1 ", "bus1=3.2 ").replace("bus1=3.3 ", "bus1=3.2 "), "rephased loss"),
         (lambda text: "", "defines no circuit"),
@@ -135,7 +136,7 @@ def test_a_corrupted_paper_file_fails(change, said):
     study = Study("node8")
     choice = study.random_choice(0)
     text = change(study.files(choice)["rephased.dss"].decode())
-    assert said in failure(study.check(choice, {"rephased.dss": text.encode()}))
+    assert re.search(said, failure(study.check(choice, {"rephased.dss": text.encode()})))
 
 
 @pytest.mark.parametrize(

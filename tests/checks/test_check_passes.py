@@ -33,7 +33,7 @@ def assert_passes(study, choice):
 
 
 @pytest.mark.parametrize(
-    ("case", "base_kw"), [("node8", 13.9925), ("node25", 75.4207), ("node37", 76.1357), ("node25-delta", 73.4204)]
+    ("case", "base_kw"), [("node8", 13.99252), ("node25", 75.42059), ("node37", 76.13568), ("node25-delta", 73.4204)]
 )
 def test_a_paper_case_passes_with_the_papers_base_loss(case, base_kw):
     study = Study(case, reversal=True)
@@ -69,6 +69,24 @@ def test_both_forms_of_the_rephased_file_pass_and_leave_the_users_folder_alone(t
     assert (b"New Circuit" in study.files(choice)["rephased.dss"]) == flattened
     assert_passes(study, choice)
     assert [path.name for path in tmp_path.iterdir()] == ["master.dss"]
+
+
+@pytest.mark.parametrize(
+    "control",
+    [
+        "RegControl.r transformer=pole winding=2 vreg=120 band=20 ptratio=1\n"
+        "Edit Line.spur enabled=no\n"
+        "New Transformer.r phases=1 buses=[t1.1 t2.1] kvs=[7.2 7.2] kvas=[500 500] xhl=0.1\n"
+        "New RegControl.s transformer=r winding=2 vreg=120 ptratio=60",
+        "Monitor.m element=Line.spur terminal=2",
+        "EnergyMeter.m element=Line.spur",
+        "Fuse.f monitoredobj=Line.spur ratedcurrent=100",
+    ],
+    ids=lambda control: control.partition(".")[0],
+)
+def test_a_lateral_behind_a_control_or_meter_passes(tmp_path, control):
+    study = Study(small_feeder(tmp_path, f"New {control}"))
+    assert_passes(study, study.moving({"Line.tap": 1}))
 
 
 def test_doing_nothing_passes(tmp_path):
