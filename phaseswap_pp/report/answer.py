@@ -41,7 +41,7 @@ def aim_of(plan: Plan) -> Aim:
 def answer(plan: Plan) -> Answer:
     alerts = _alerts(plan)
     tone: Tone = "bad" if not plan.ok else "caution" if alerts or plan.verification is None else "good"
-    facts = [*_ninety_percent(plan), *_energy(plan), *_money(plan)]
+    facts = [*_ninety_percent(plan), *_money(plan)]
     if plan.ok:
         return Answer(tone, _effect(plan), _status(plan), alerts, facts)
     status = f"On paper, {_effect(plan)}" if plan._moves else "The plan has no moves."
@@ -57,7 +57,7 @@ def refusal(plan: Plan) -> str:
 
 
 def limits_line(limits: Limits) -> str:
-    parts = [f"voltage {limits.v_min_pu:.4g} to {limits.v_max_pu:.4g} pu", "no new or worse overload"]
+    parts = [f"voltage {limits.v_min_pu:.5g} to {limits.v_max_pu:.5g} pu", "no new or worse overload"]
     if limits.max_vuf_percent is not None:
         parts.append(f"unbalance (IEC) at most {limits.max_vuf_percent:g} %")
     if limits.max_neutral_current_a is not None:
@@ -69,20 +69,27 @@ def _effect(plan: Plan) -> str:
     if not plan._moves:
         return _why_no_moves(plan)
     moves, s = counted(len(plan._moves), "move"), "s" if len(plan._moves) == 1 else ""
-    change = f"{rounded(abs(plan.saving_kw))} kW ({rounded(abs(plan.saving_percent))} %)"
-    losses, aim = "mean losses" if plan.period else "losses", aim_of(plan)
+    amount, share, aim = _amount(plan), f"{rounded(abs(plan.saving_percent))} %", aim_of(plan)
+    change = f"{amount} ({share})"
     if aim is not AIMS["loss"]:
         before, after = plan.before[aim.key], plan.after[aim.key]
         verb = "cut" if after < before else "take"
         span = f"from {rounded(before)} {aim.unit} to {rounded(after)} {aim.unit}"
         side = f"{'fall' if plan.saving_kw > 0 else 'rise'} by {change}" if plan.saving_kw else "do not change"
-        return f"{moves} {verb}{s} {aim.label} {span}; {losses} {side}."
+        return f"{moves} {verb}{s} {aim.label} {span}; losses {side}."
     if plan.saving_kw > 0:
-        return f"{moves} save{s} {change} of {losses}."
+        return f"{moves} save{s} {amount}, {share} of the losses."
     purpose = " to meet the limits" if plan.limits is not None and plan.limits.met else ""
     if plan.saving_kw == 0:
-        return f"{moves}{purpose}, with no change in {losses}."
-    return f"{moves} raise{s} {losses} by {change}{purpose}."
+        return f"{moves}{purpose}, with no change in losses."
+    return f"{moves} raise{s} losses by {change}{purpose}."
+
+
+def _amount(plan: Plan) -> str:
+    if plan.period is None:
+        return f"{rounded(abs(plan.saving_kw))} kW"
+    hours = plan.period.steps * plan.period.step_hours
+    return f"{rounded(abs(plan.saving_kw) * hours)} kWh in {duration(hours)}"
 
 
 def _why_no_moves(plan: Plan) -> str:
@@ -125,22 +132,13 @@ def _alerts(plan: Plan) -> list[str]:
 
 def _ninety_percent(plan: Plan) -> list[str]:
     count, total = plan.moves_for_90_percent, len(plan._moves)
-    if count is None or total < 2 or aim_of(plan) is not AIMS["loss"]:
+    if count is None or total < 2 or not plan.ok or aim_of(plan) is not AIMS["loss"]:
         return []
     if count == total:
         return [f"It takes {'both' if total == 2 else f'all {total:,}'} moves to reach 90 % of the saving."]
     first = "The first move gives" if count == 1 else f"The first {count:,} moves give"
     caveat = ", but a limit is broken if the crew stops there" if plan._moves[count - 1].breaks_limit else ""
     return [f"{first} at least 90 % of the saving{caveat}."]
-
-
-def _energy(plan: Plan) -> list[str]:
-    before, after = plan.before.energy_loss_kwh, plan.after.energy_loss_kwh
-    if plan.period is None or before is None or after is None or not plan._moves:
-        return []
-    span = duration(plan.period.steps * plan.period.step_hours)
-    change = f"{rounded(abs(before - after))} kWh {'less' if after <= before else 'more'}"
-    return [f"Over {span} the feeder loses {change}: {rounded(after, 5)} kWh in place of {rounded(before, 5)}."]
 
 
 def _money(plan: Plan) -> list[str]:

@@ -34,11 +34,12 @@ def check_table(check: Verification, plan: Plan | None = None) -> Table:
 
 
 def controls_line(controls: Controlled) -> str:
-    line = f"With regulators and capacitors free to act, the plan {'holds' if controls.holds else 'does NOT hold'}."
+    finding = "the check finds no new problem" if controls.holds else "the plan does NOT hold"
+    line = f"With regulators and capacitors free to act, {finding}."
     if controls.v_min_pu is not None and controls.v_max_pu is not None:
         line += f" Voltages are then {controls.v_min_pu:.4f} to {controls.v_max_pu:.4f} pu."
     if controls.changes:
-        return f"{line} These end elsewhere than before:"
+        return f"{line} Taps and capacitors that change:"
     return f"{line} No tap or capacitor changes." if controls.loss_after_kw is not None else line
 
 

@@ -14,6 +14,7 @@ from phaseswap_pp.report.palette import FAINT, INK, MUTED, PHASE_COLOURS, TEXT_O
 
 MOST_NUMBERED = 99
 _LABEL, _MARGIN, _LEGEND = 16.0, 26.0, 22.0
+_WITH_MOVES = "The feeder after the moves. A number has the colour of its move's new phase, or black for several."
 _LINES = [  # The label, the values of `bus_phases`, the colour and the relative width.
     *((f"Phase {phase}", [1 << k], PHASE_COLOURS[k], 1.0) for k, phase in enumerate(PHASES)),
     ("Two phases", [3, 5, 6], FAINT, 1.2),
@@ -51,13 +52,13 @@ def feeder_map(plan: Plan, details: Details, layout: Layout) -> Figure:
 
 
 def caption(plan: Plan, layout: Layout) -> str:
-    parts = ["The feeder after the moves, which are numbered as in the work order." if plan._moves else "The feeder."]
+    parts = [_WITH_MOVES if plan._moves else "The feeder as it is."]
     if len(plan._moves) > MOST_NUMBERED:
         parts.append(f"The first {MOST_NUMBERED} have numbers, and the rest are rings.")
     if not layout.to_scale:
         parts.append("It is drawn as a tree, not to scale, since the model lacks coordinates.")
     elif layout.borrowed:
-        parts.append(f"Buses without coordinates ({layout.borrowed:,}) stand at the nearest bus that has them.")
+        parts.append("A bus without coordinates stands at the nearest one that has them.")
     return " ".join(parts)
 
 
@@ -65,7 +66,7 @@ def _fitted(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     """The buses' places on the page, and the size of the page."""
     low, high = np.nanmin(layout.xy, axis=0), np.nanmax(layout.xy, axis=0)
     span = np.where(high > low, high - low, 1e-9 * ((high - low).max() or 1.0))
-    scale = np.array([72 * FULL - 2 * _MARGIN, 330.0]) / span
+    scale = np.array([72 * FULL - 2 * _MARGIN, 380.0]) / span
     scale = np.full(2, scale.min()) if layout.to_scale else np.minimum(scale, [110.0, 28.0])
     size = np.array([72 * FULL, max(span[1] * scale[1] + 2 * _MARGIN, 150.0)])
     return (layout.xy - (low + high) / 2) * scale + size / 2, size

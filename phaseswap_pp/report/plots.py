@@ -17,7 +17,7 @@ from phaseswap_pp.report.canvas import FULL, HALF, legend_above, panels, strokes
 from phaseswap_pp.report.palette import FAINT, INK, MUTED, PHASE_COLOURS
 from phaseswap_pp.report.text import decimals_for, duration, fixed
 
-_MOST_STEPS_DRAWN = 1500
+_MOST_STEPS_DRAWN = 400
 
 
 def saving_curve(plan: Plan) -> Figure:
@@ -96,6 +96,7 @@ def voltage_profile(plan: Plan, details: Details) -> Figure:
             axes.axhline(limit, color=MUTED, linestyle="--", linewidth=1)
         axes.text(0.01, 1.03, title, transform=axes.transAxes, weight="bold")
         axes.set_xlim(-0.02 * reach, 1.02 * reach)
+    row[0].locator_params(axis="y", nbins=8, steps=[1, 2, 5, 10])
     row[0].set_ylim(min([low, *limits]) - 0.05 * span, max([high, *limits]) + 0.05 * span)
     handles = [Line2D([], [], color=c, linewidth=2.5, label=p) for p, c in zip(PHASES, PHASE_COLOURS, strict=True)]
     if limits:
@@ -119,11 +120,16 @@ def losses_over_time(period: Period, details: Details) -> Figure:
     label = "Losses, kW" if group == 1 else f"Mean over {duration(group * period.step_hours)}, kW"
     figure, (axes,) = panels(FULL, 2.9, f"{unit} from the start", label)
     edges = np.append(np.arange(0, steps, group), steps)
-    times, handles = edges * period.step_hours / size, []
-    for picture, name, colour, width in (details.before, "Before", FAINT, 1.8), (details.after, "After", INK, 0.8):
-        means = np.add.reduceat(picture.loss_kw, edges[:-1]) / np.diff(edges)
-        held = np.append(means, means[-1])
-        handles += axes.plot(times, held, drawstyle="steps-post", color=colour, linewidth=width, label=name)
+    times = edges * period.step_hours / size
+    before, after = (
+        np.add.reduceat(each.loss_kw, edges[:-1]) / np.diff(edges) for each in (details.before, details.after)
+    )
+    handles = [
+        axes.fill_between(
+            times, [*before, before[-1]], step="post", color=FAINT, alpha=0.7, linewidth=0, label="Before"
+        ),
+        *axes.plot(times, [*after, after[-1]], drawstyle="steps-post", color=INK, linewidth=0.9, label="After"),
+    ]
     axes.set_xlim(0, times[-1])
     axes.set_ylim(bottom=0)
     axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
@@ -132,9 +138,9 @@ def losses_over_time(period: Period, details: Details) -> Figure:
 
 
 def _steps_to_a_point(steps: int, step_hours: float) -> int:
-    """A long series is drawn as means over hours, days or weeks, so that no beat with the daily cycle shows."""
+    """A long series is drawn as means over round spans of time, so that no beat with the daily cycle shows."""
     least = math.ceil(steps / _MOST_STEPS_DRAWN)
-    groups = (round(hours / step_hours) for hours in (1 / 60, 1 / 4, 1, 24, 168))
+    groups = (round(hours / step_hours) for hours in (1 / 60, 1 / 12, 1 / 4, 1, 6, 24, 168))
     return 1 if least == 1 else next((group for group in groups if group >= least), least)
 
 
@@ -144,10 +150,16 @@ def convergence(plan: Plan) -> Figure:
     figure, (axes,) = panels(FULL, 2.3, "Evaluations", f"{aim.label.capitalize()}, {aim.unit}")
     counts, best = map(list, zip(*plan.search.convergence, strict=True))
     counts.append(max(plan.search.evaluations // (plan.search.runs.count if plan.search.runs else 1), counts[-1]))
-    handles = axes.plot(counts, [*best, best[-1]], drawstyle="steps-post", color=INK, label="Best so far")
-    handles.append(axes.axhline(plan.before[aim.key], color=FAINT, linestyle="--", linewidth=1, label="Before"))
-    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    label = "Best so far, on the steps that the search uses" if plan.period else "Best so far"
+    handles = axes.plot(np.maximum(counts, 1), [*best, best[-1]], drawstyle="steps-post", color=INK, label=label)
+    if plan.period is None:  # A series is searched on a few steps that stand for it, whose figures differ a little.
+        handles.append(axes.axhline(plan.before[aim.key], color=FAINT, linestyle="--", linewidth=1, label="Before"))
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+    halfway = counts[np.argmax(np.array(best) <= (best[0] + best[-1]) / 2)]
+    if halfway < counts[-1] / 20:  # So that an early fall does not hide in the axis.
+        axes.set_xscale("log")
+        axes.minorticks_off()
     axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.set_xlim(left=0)
+    axes.set_xlim(1, 1.02 * max(counts[-1], 10))
     legend_above(figure, handles)
     return figure

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Literal
 
 from phaseswap_pp.errors import counted
@@ -95,13 +96,14 @@ def paybacks(plan: Plan) -> Table | None:
 
 
 def limit_flags(plan: Plan) -> list[str]:
-    """A line for each step after which a limit is broken."""
-    last = len(plan._moves)
-    return [
-        f"{'After' if step == last else 'Do not stop after'} move {step}: {stop(move.breaks_limit)}"
-        for step, move in enumerate(plan._moves, 1)
-        if move.breaks_limit
-    ]
+    """A line for each run of steps that break a limit in the same way."""
+    flags, last = [], 0
+    for breach, run in groupby(move.breaks_limit for move in plan._moves):
+        first, last = last + 1, last + len(list(run))
+        if breach:
+            steps = f"move {last}" if first == last else f"moves {first} to {last}"
+            flags.append(f"{'After' if last == len(plan._moves) else 'Do not stop after'} {steps}: {stop(breach)}")
+    return flags
 
 
 def tradeoff(plan: Plan) -> Table:
@@ -162,6 +164,8 @@ def _state_notes(before: State, after: State) -> list[str]:
     notes = []
     if before.energy_loss_kwh is not None:
         notes.append("Losses in kW are means; currents, voltages and loading are the worst of any step.")
+    if min(*before.loss_by_phase_kw, *after.loss_by_phase_kw) < 0:
+        notes.append("A phase's losses can be negative, since coupling passes power from one phase to another.")
     if before.v_min_bus and after.v_min_bus:
         later = "" if after.v_min_bus == before.v_min_bus else f" before, and at bus {after.v_min_bus} after"
         notes.append(f"The lowest voltage is at bus {before.v_min_bus}{later}.")

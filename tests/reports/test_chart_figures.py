@@ -82,7 +82,7 @@ def test_the_voltage_profile_keeps_the_lowest_voltage_of_each_phase():
 def test_a_year_is_drawn_as_daily_means_and_says_so():
     plan = made.plan(period=Period(steps=8760, step_hours=1.0))
     axes = charts.losses_over_time(plan).axes[0]
-    assert axes.lines[0].get_ydata() == pytest.approx([100] * 366)
+    assert axes.lines[0].get_ydata() == pytest.approx([80] * 366)
     assert axes.lines[0].get_xdata()[-1] == 365
     assert "Mean over 24 hours" in axes.get_ylabel()
 

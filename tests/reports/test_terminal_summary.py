@@ -42,7 +42,7 @@ def words(text):
 
 SAYS = {
     "good": [
-        "3 moves save 20.0 kW (20.0 %) of losses. Checked by OpenDSS.",
+        "3 moves save 20.0 kW, 20.0 % of the losses. Checked by OpenDSS.",
         "The first 2 moves give at least 90 % of the saving.",
         "Losses, kW 100.000 80.000 -20.000",
         "Head current on B, amps 202.2 218.5 +16.3",
@@ -63,7 +63,8 @@ SAYS = {
     "snapshot money": ["Yearly saving: 17,520.00", "pays back in 1.5 years", "extrapolated from one snapshot"],
     "everything": [
         "Checked by OpenDSS on 6 of 24 steps.",
-        "Over 24 hours the feeder loses 480 kWh less",
+        "3 moves save 480 kWh in 24 hours, 20.0 % of the losses.",
+        "Energy lost, kWh 2,400.00 1,920.00 -480.00",
         "extrapolated from 24 hours",
         "but a limit is broken if the crew stops there",
         "Do not stop after move 2: Line.l7 is at 104 %.",
@@ -90,6 +91,12 @@ def test_only_a_checked_plan_without_alerts_is_green(outcome):
     text = printed(terminal.print_plan, made.OUTCOMES[outcome], tty=True)
     doubtful = outcome in ("bare", "unchecked", "failed", "unmet", "controls", "interrupted")
     assert bool(GREEN.search(text)) != doubtful
+
+
+def test_steps_that_break_a_limit_alike_share_a_flag():
+    moves = tuple(made.move(k, 80.0, breaks_limit=why) for k, why in enumerate(["low", "low", None, "high"], 1))
+    text = printed(terminal.print_plan, made.plan(_moves=moves))
+    assert "! Do not stop after moves 1 to 2: low.\n! After move 4: high.\n" in text
 
 
 def test_a_whole_year_is_not_called_extrapolated():
@@ -156,7 +163,7 @@ def test_names_stay_inert_text(name, encoding, shown):
 @given(st.text(max_size=12), st.sampled_from(["ascii", "cp1252", "utf-8"]))
 def test_no_name_breaks_the_summary(name, encoding):
     text = printed(terminal.print_plan, made.named(name), encoding=encoding)
-    assert "1 move saves 20.0 kW" in text
+    assert "1 move saves 80.0 kWh in 4 hours" in text
     assert not re.search("[\x00-\x09\x0b-\x1f\x7f-\x9f]", text)
 
 
