@@ -40,11 +40,16 @@ def optimize(
     force: bool = False,
     progress: Callable[[float], None] = lambda share: None,
     strict_locks: bool = True,
+    on_read: Callable[[tuple[str, ...]], None] = lambda sources: None,
 ) -> Plan:
-    """Without `strict_locks`, as over a fleet, a lock that matches nothing is only a warning."""
+    """Without `strict_locks`, as over a fleet, a lock that matches nothing is only a warning.
+
+    `on_read` is told which files the model was read from.
+    """
     if out is not None:
         outputs.check_folder(out, (), force=force)
     model = open_model(source, options)
+    on_read(model.sources)
     if out is not None:
         outputs.check_folder(out, model.sources, force=force)
     network, tree = model.network, FeederTree(model.network)
