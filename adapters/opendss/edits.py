@@ -58,12 +58,11 @@ def edit_commands(wiring: Wiring, board: Switchboard, choice: np.ndarray) -> lis
             by_element[name][network.buses[point.bus].name] = landing
 
     def renumbered(name: str, terminal: Terminal) -> Terminal:
-        change = by_bus.get(terminal.bus, {}) | by_element.get(name, {}).get(terminal.bus, {})
-        return Terminal(terminal.bus, tuple(change.get(number, number) for number in terminal.numbers))
+        return _renumbered(terminal, by_bus.get(terminal.bus, {}) | by_element.get(name, {}).get(terminal.bus, {}))
 
     after = {name: tuple(renumbered(name, t) for t in terminals) for name, terminals in wiring.terminals.items()}
     edits = [_edit(name, terminals) for name, terminals in after.items() if terminals != wiring.terminals[name]]
-    return edits + _control_edits(wiring, after, by_bus)
+    return edits + _control_edits(wiring, after, by_bus) + _watcher_edits(wiring, by_bus)
 
 
 def _as_permutation(renumbered: dict[int, int]) -> dict[int, int]:
@@ -74,23 +73,38 @@ def _as_permutation(renumbered: dict[int, int]) -> dict[int, int]:
     return renumbered | dict(zip(taken, freed, strict=True))
 
 
+def _renumbered(terminal: Terminal, change: dict[int, int]) -> Terminal:
+    return Terminal(terminal.bus, tuple(change.get(n, n) for n in terminal.numbers)) if change else terminal
+
+
 def _bus_text(terminal: Terminal) -> str:
-    return quoted(".".join([terminal.bus, *map(str, terminal.numbers)]))
+    return ".".join([terminal.bus, *map(str, terminal.numbers)])
 
 
 def _edit(name: str, terminals: tuple[Terminal, ...]) -> str:
     form = "wdg={} bus={}" if name.startswith(("Transformer.", "AutoTrans.")) else "bus{}={}"
-    settings = (form.format(place, _bus_text(t)) for place, t in enumerate(terminals, 1) if any(t.numbers))
+    settings = (form.format(place, quoted(_bus_text(t))) for place, t in enumerate(terminals, 1) if any(t.numbers))
     return f"Edit {quoted(name)} {' '.join(settings)}"
+
+
+def _watcher_edits(wiring: Wiring, by_bus: Renumbering) -> list[str]:
+    """An edit makes a control take its element's new nodes. It also makes a fuse or a relay close its line."""
+    edits = []
+    for watcher in wiring.watchers:
+        if watcher.bus in by_bus:
+            edits.append(f"Edit {quoted(watcher.name)} {watcher.setting}={quoted(watcher.value)}")
+            opened = wiring.opened.get(watcher.switched, ())
+            edits += [f"Open {quoted(watcher.switched)} {terminal} {conductor}" for terminal, conductor in opened]
+    return edits
 
 
 def _control_edits(wiring: Wiring, after: dict[str, tuple[Terminal, ...]], by_bus: Renumbering) -> list[str]:
     """Conductors keep their order, so only a control that names a node, or looks out of its lateral, changes."""
     edits = []
     for control, setting, buses in wiring.watched_buses:
-        new = tuple(_renumbered_text(text, by_bus) for text in buses)
+        new = tuple(_renumbered(terminal, by_bus.get(terminal.bus, {})) for terminal in buses)
         if new != buses:
-            edits.append(f"Edit {quoted(control)} {setting}={quoted(' '.join(new))}")
+            edits.append(f"Edit {quoted(control)} {setting}={quoted(' '.join(map(_bus_text, new)))}")
     spelled = {name.casefold(): name for name in after}
     for watch in wiring.watched_phases:
         capacitor, element = spelled.get(watch.capacitor.casefold()), spelled.get(watch.element.casefold())
@@ -102,9 +116,3 @@ def _control_edits(wiring: Wiring, after: dict[str, tuple[Terminal, ...]], by_bu
         if moved.get(watched) in now and now[watch.conductor] != moved[watched]:
             edits.append(f"Edit {quoted(watch.control)} {watch.setting}={now.index(moved[watched]) + 1}")
     return edits
-
-
-def _renumbered_text(text: str, by_bus: Renumbering) -> str:
-    bus, *numbers = text.split(".")
-    change = by_bus.get(bus.lower(), {})
-    return ".".join([bus, *(str(change.get(int(n), n)) if n.isdigit() else n for n in numbers)])

@@ -2,18 +2,35 @@
 
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from phaseswap_pp.adapters.opendss import engine as dss
-from phaseswap_pp.adapters.opendss.load_models import FIXED_REACTIVE_MODELS, generator_law, generator_share, load_law
+from phaseswap_pp.adapters.opendss.load_models import (
+    FIXED_REACTIVE_MODELS,
+    generator_law,
+    generator_share,
+    legs_of,
+    load_law,
+)
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.laws import Law
 
 _UNSUPPORTED = ("Isource", "VCCS", "UPFC", "IndMach012", "GICsource", "GICLine", "VSConverter")
 _VARIABLE = 0
+_KM_PER_UNIT = (
+    0.0,
+    1.609344,
+    0.3048,
+    1.0,
+    1e-3,
+    3.048e-4,
+    2.54e-5,
+    1e-5,
+    1e-6,
+)  # None, mi, kft, km, m, ft, in, cm, mm.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +47,9 @@ class Passive:
     bank: str = ""
     emf: np.ndarray | None = None
     lossy: bool = False  # `Circuit.Losses()` leaves out sources and shunts.
+    length_km: float = 0.0
 
-    @property
+    @cached_property
     def kind(self) -> str:
         return self.name.partition(".")[0].lower()
 
@@ -39,6 +57,7 @@ class Passive:
     def has_windings(self) -> bool:
         return self.emf is None and bool(self.kv)
 
+    @cached_property
     def conductors(self) -> list[tuple[int, int]]:
         """The pairs of nodes that a two-terminal element joins, open conductors aside."""
         if self.kv or len(self.terminals) != 2:
@@ -60,12 +79,19 @@ class Active:
 
 
 def refuse_unsupported(engine: Any) -> None:
-    for kind in _UNSUPPORTED:
-        engine.Circuit.SetActiveClass(kind)
-        for name in engine.ActiveClass.AllNames() if engine.ActiveClass.Count() else []:
-            engine.Circuit.SetActiveElement(f"{kind}.{name}")
-            if engine.CktElement.Enabled():
-                raise InputError(f"{kind}.{name} cannot be modelled. Disable it, or replace it by a Load or Generator.")
+    if repeated := dss.repeated_names(engine):
+        raise InputError(
+            f"Two elements share each of the names {listing(repeated)}, so no edit can reach both. Rename one."
+        )
+    for name in dss.of_classes(engine, _UNSUPPORTED):
+        if engine.CktElement.Enabled():
+            raise InputError(f"{name} cannot be modelled. Disable it, or replace it by a Load or Generator.")
+    for name in dss.of_classes(engine, ["Fault"]):
+        if engine.CktElement.Enabled():
+            raise InputError(f"{name} is applied. Disable it: a loss study needs the healthy circuit.")
+    for name in dss.of_classes(engine, ["PVSystem", "Storage"]):
+        if engine.CktElement.Enabled() and engine.Properties.Value("ControlMode").upper() == "GFM":
+            raise InputError(f"{name} is grid-forming, which is not modelled. Set ControlMode=GFL, or use a Vsource.")
     if engine.Solution.LoadModel() != 1:
         raise InputError("The circuit sets LoadModel=Admittance. Remove that, and give the loads model=2 instead.")
     if engine.Settings.CktModel() != 0:
@@ -75,6 +101,7 @@ def refuse_unsupported(engine: Any) -> None:
 def passives(engine: Any) -> list[Passive]:
     voltages = dss.node_voltages(engine)
     found = [_source(engine, name, voltages) for name in dss.each(engine, engine.Vsources)]
+    lengths = _lengths_km(engine)
     for name in dss.each(engine, engine.PDElements):
         winding: dict[str, Any] = {}
         if name.startswith(("Transformer.", "AutoTrans.")):
@@ -83,13 +110,22 @@ def passives(engine: Any) -> list[Passive]:
             winding["delta"] = tuple(conn.lower() == "delta" for conn in re.findall(r"\w+", value("Conns")))
             winding["bank"] = value("Bank").lower()
         rating_a, lossy = engine.CktElement.NormalAmps(), not engine.PDElements.IsShunt()
-        found.append(Passive(name, *_connection(engine), rating_a=rating_a, lossy=lossy, **winding))
-    engine.Circuit.SetActiveClass("Fault")  # Not listed among the power delivery elements.
-    for name in engine.ActiveClass.AllNames() if engine.ActiveClass.Count() else []:
-        engine.Circuit.SetActiveElement(f"Fault.{name}")
-        if engine.CktElement.Enabled():
-            raise InputError(f"Fault.{name} is applied. Disable it: a loss study needs the healthy circuit.")
+        found.append(
+            Passive(
+                name, *_connection(engine), rating_a=rating_a, lossy=lossy, length_km=lengths.get(name, 0.0), **winding
+            )
+        )
     return found
+
+
+def _lengths_km(engine: Any) -> dict[str, float]:
+    """A line without a unit of its own is in its code's."""
+    codes = {engine.LineCodes.Name(): engine.LineCodes.Units() for _ in dss.each(engine, engine.LineCodes)}
+    lines = engine.Lines
+    return {
+        name: lines.Length() * _KM_PER_UNIT[lines.Units() or codes.get(lines.LineCode(), 0)]
+        for name in dss.each(engine, lines)
+    }
 
 
 def _connection(engine: Any) -> tuple[tuple[tuple[int, ...], ...], int, np.ndarray]:
@@ -125,8 +161,9 @@ def _legs(engine: Any, name: str, delta: bool, kv: float) -> tuple[tuple[tuple[i
         if not all(element.IsOpen(1, conductor) for conductor in range(1, phases + 1)):
             raise InputError(f"{name} has some conductors open. Close them, or split it into single-phase elements.")
         return (), 1.0
-    legs = tuple((nodes[k], nodes[(k + 1) % len(nodes)] if delta else nodes[-1]) for k in range(phases))
-    return legs, 1000 * kv / (3**0.5 if phases in (2, 3) and not delta else 1)
+    if kv <= 0:
+        raise InputError(f"{name} has kV={kv:g}. Give its rated voltage.")
+    return legs_of(nodes, phases, delta, kv)
 
 
 _law = cache(load_law)
@@ -166,7 +203,7 @@ def _numbers(engine: Any, name: str) -> np.ndarray:
 def _generator(engine: Any, name: str, voltages: np.ndarray) -> Active:
     engine.Circuit.SetActiveElement(name)
     value = engine.Properties.Value
-    legs, base_v = _legs(engine, name, value("Conn").lower() == "delta", float(value("kV")))
+    legs, base_v = _legs(engine, name, dss.is_delta(engine), float(value("kV")))
     model = 2 if value("Model").lower() in ("2", "constanty", "constant y") else 1
     law = generator_law(model, float(value("VMinpu")), float(value("VMaxpu")))
     shares = sum(generator_share(law, abs(voltages[start] - voltages[end]) / base_v) for start, end in legs)

@@ -3,18 +3,25 @@
 import contextlib
 import re
 import tempfile
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from phaseswap_pp import bounds
+from phaseswap_pp.adapters.opendss.load_models import generator_law, generator_share, legs_of
 from phaseswap_pp.adapters.opendss.script import DATA_FOLDER, Script, quoted
+from phaseswap_pp.adapters.opendss.supervision import note_command
 from phaseswap_pp.errors import InputError, listing
 
 _CONTROLS_STILL_MOVING = 485
-_SNAPSHOT = "set mode=snap maxiter=200 maxcontroliter=200 tolerance=1e-9"
+_CONTROLS_OFF = -1
+_WHOLE_MATRIX = 2
+_MANY_COMMANDS = 20_000
+_TIGHT = "set maxiter=200 maxcontroliter=200 tolerance=1e-9"
+SWITCHING = ("Fuse", "Recloser", "Relay", "SwtControl")
 
 
 def new_engine() -> Any:
@@ -24,8 +31,11 @@ def new_engine() -> Any:
 
 
 @contextlib.contextmanager
-def scratch_engine(script: Script) -> Iterator[Any]:
-    """For helper processes only: it changes the working directory, and settings that all engines share."""
+def scratch_engine(script: Script, unsettled: list[int] | None = None) -> Iterator[Any]:
+    """For helper processes only: it changes the working directory, and settings that all engines share.
+
+    `unsettled` gains what `run` returns.
+    """
     with (
         tempfile.TemporaryDirectory(prefix="phaseswap-", ignore_cleanup_errors=True) as scratch,
         contextlib.chdir(scratch),
@@ -35,30 +45,57 @@ def scratch_engine(script: Script) -> Iterator[Any]:
             forbidden(False)
         engine.Basic.DataPath(scratch)
         try:
-            run(engine, script, Path(scratch))
+            found = run(engine, script, Path(scratch))
+            if unsettled is not None:
+                unsettled += found
             yield engine
         finally:
             with contextlib.suppress(Exception):
                 engine.Text.Command("clear")
 
 
-def run(engine: Any, script: Script, folder: Path | None = None) -> None:
-    """Run the commands, with their data files laid out in `folder`."""
-    from opendssdirect import DSSException
-
+def run(engine: Any, script: Script, folder: Path | None = None) -> list[int]:
+    """Run the commands, with their data files laid out in `folder`. Returns those that ran out of control rounds."""
     if folder is not None and script.data:
         (folder / DATA_FOLDER).mkdir(exist_ok=True)
         for name, content in script.data.items():
             (folder / name).write_bytes(content)
-    for command, file, line in script.commands:
-        try:
-            engine.Text.Command(command)
-        except DSSException as error:
-            if error.args[0] != _CONTROLS_STILL_MOVING:  # We solve again, with more patience.
-                raise InputError(f"{file}, line {line}: {_plain(error)}") from None
+    hasty = len(script.commands) > _MANY_COMMANDS and not engine.Basic.NumCircuits()
+    unsettled = _run_commands(engine, script, hasty)
     if not engine.Basic.NumCircuits():
         origin = script.sources[0] if script.sources else "The script"
         raise InputError(f"{origin} defines no circuit. Name the master file, which has the `New Circuit` command.")
+    if hasty:
+        engine.Settings.AllowDuplicates(False)
+        if repeated_names(engine):
+            engine.Text.Command("clear")
+            _run_commands(engine, script, hasty=False)
+    return unsettled
+
+
+def _run_commands(engine: Any, script: Script, hasty: bool) -> list[int]:
+    """`hasty` skips the engine's search for a repeated name, whose cost grows with the square of the circuit."""
+    from opendssdirect import DSSException
+
+    send, count, unsettled = engine.Text.Command, len(script.commands), []
+    try:
+        for index, (command, file, line) in enumerate(script.commands):
+            note_command(f"{file}, line {line}", count)
+            try:
+                send(command)
+            except DSSException as error:
+                if error.args[0] != _CONTROLS_STILL_MOVING:
+                    raise InputError(f"{file}, line {line}: {_plain(error)}") from None
+                unsettled.append(index)
+            if hasty and "circuit." in command[:40].lower() and engine.Basic.NumCircuits():
+                engine.Settings.AllowDuplicates(True)
+    finally:
+        note_command("")
+    return unsettled
+
+
+def repeated_names(engine: Any) -> list[str]:
+    return [name for name, count in Counter(engine.Circuit.AllElementNames()).items() if count > 1]
 
 
 def _plain(error: Any) -> str:
@@ -79,9 +116,22 @@ def solve(engine: Any) -> str:
     return "" if solved else "the power flow does not converge"
 
 
+def set_mode(engine: Any, mode: str) -> None:
+    """Setting a mode resets every control, which would close an opened line or switch a held capacitor."""
+    kinds = (*SWITCHING, "CapControl") if engine.Solution.ControlMode() == _CONTROLS_OFF else SWITCHING
+    paused = [name for name in of_classes(engine, kinds) if engine.CktElement.Enabled()]
+    for enabled in (False, True):
+        for name in paused:
+            engine.Circuit.SetActiveElement(name)
+            engine.CktElement.Enabled(enabled)
+        if not enabled:
+            engine.Text.Command(f"set mode={mode}")
+
+
 def settle(engine: Any) -> str:
     """Solve a snapshot with the controls free. Returns why there is no solution, if so."""
-    engine.Text.Command(_SNAPSHOT)
+    set_mode(engine, "snap")
+    engine.Text.Command(_TIGHT)
     return solve(engine)
 
 
@@ -100,6 +150,12 @@ def settle_and_hold(engine: Any) -> list[str]:
     return held
 
 
+def build_admittances(engine: Any) -> None:
+    """Bring each element's YPrim up to date, without a solve."""
+    engine.Text.Command("buildy")  # Which only marks the loads' as stale.
+    engine.Solution.BuildYMatrix(_WHOLE_MATRIX, True)
+
+
 def has_neutral_impedance(engine: Any) -> bool:
     return engine.Loads.Rneut() >= 0 and not engine.Loads.IsDelta() and engine.CktElement.NodeRef()[-1] != 0
 
@@ -110,6 +166,16 @@ def each(engine: Any, kind: Any) -> Iterator[str]:
     while more:
         yield engine.CktElement.Name()
         more = kind.Next()
+
+
+def of_classes(engine: Any, kinds: Iterable[str]) -> Iterator[str]:
+    """Like `each`, by class name and with the disabled ones. Finding each by its name is slow in a large circuit."""
+    for kind in kinds:
+        engine.Circuit.SetActiveClass(kind)
+        more = engine.ActiveClass.First()
+        while more:
+            yield engine.CktElement.Name()
+            more = engine.ActiveClass.Next()
 
 
 def generators(engine: Any) -> list[str]:
@@ -140,11 +206,25 @@ def _hold_generators(engine: Any) -> list[str]:
         elif int(engine.Properties.Value("Model")) > 2:
             scaled = engine.Properties.Value("Status").lower().startswith("v")
             multiplier = engine.Solution.GenMult() if scaled else 1.0
-            output = -complex_array(engine.CktElement.Powers()).sum() / (multiplier or 1.0)
+            output = -complex_array(engine.CktElement.Powers()).sum() / ((multiplier or 1.0) * _band_share(engine))
             edits[name] = f"model=1 kw={output.real:.15g} kvar={output.imag:.15g}"
     for name, edit in edits.items():
         engine.Text.Command(f"edit {quoted(name)} {edit}")
     return list(edits)
+
+
+def _band_share(engine: Any) -> float:
+    """The share of its setting that the active generator would give as model 1, an impedance outside its band."""
+    value, phases = engine.Properties.Value, engine.CktElement.NumPhases()
+    legs, base_v = legs_of(
+        complex_array(engine.CktElement.Voltages()).tolist(), phases, is_delta(engine), float(value("kV"))
+    )
+    law = generator_law(1, float(value("VMinpu")), float(value("VMaxpu")))
+    return sum(generator_share(law, abs(start - end) / base_v) for start, end in legs) / phases or 1.0
+
+
+def is_delta(engine: Any) -> bool:
+    return engine.Properties.Value("Conn").lower() == "delta"
 
 
 def node_names(engine: Any) -> list[str]:

@@ -5,21 +5,23 @@ trip over Windows' spelling of file names.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from phaseswap_pp import bounds, files
 from phaseswap_pp.adapters.opendss import paths
 from phaseswap_pp.adapters.opendss.script import DATA_FOLDER, Script, quoted
+from phaseswap_pp.adapters.opendss.syntax import Parameter, expanded, parameters, unquoted
 from phaseswap_pp.errors import InputError
 
 _DEFINING = {"new", "edit", "more", "m", "~", "batchedit"}
 _MODELLING = {
     "select", "enable", "disable", "open", "close", "clear", "clearall", "reset", "init", "buildy", "var", "remove",
     "calcvoltagebases", "setkvbase", "setbusxy", "makebuslist", "reprocessbuses", "allocateloads", "setloadandgenkv",
-    "reduce", "interpolate", "reconductor", "rephase", "makeposseq", "capacity", "rotate",
+    "reduce", "interpolate", "reconductor", "makeposseq", "capacity", "rotate",
     "_initsnap", "_solvenocontrol", "_samplecontrols", "_docontrolactions", "_solvedirect", "_solvepflow",
 }  # fmt: skip
+_WITHOUT_ITS_REPORT = {"estimate": "AllocateLoads", "solveall": "Solve"}
 # Options that write files, or that leave the clock or the solver in another state than a snapshot.
 _DROPPED_OPTIONS = {
     "editor", "demandinterval", "diverbose", "log", "recorder", "tracecontrol", "querylog", "showexport", "casename",
@@ -27,37 +29,16 @@ _DROPPED_OPTIONS = {
     "activeactor", "cpu", "parallel",
 }  # fmt: skip
 
-_QUOTED = r""""[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?"""
-_WORD = rf"{_QUOTED}|(?:[^\s,=!/]|/(?!/))+"
-_PARAMETER = re.compile(rf"[\s,]*(?:({_WORD})\s*=\s*)?({_WORD})?")
+_FILE_NAME = re.compile(r"(?:^|\.)((?:pq)?csv|sng|dbl)[a-z]*$")
 _FILE_PROPERTY = re.compile(
     r"""(?<![\w.])(file|(?:pq)?csv[a-z]*|sng[a-z]*|dbl[a-z]*)\s*=\s*("[^"]*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|[^\s,)\]}"']+)""",
     re.IGNORECASE,
 )
-_SUSPECT = re.compile(r"file|csv|sng|dbl|userm|shaftm|dynadll|act|debug", re.IGNORECASE)
+_SUSPECT = re.compile(r"file|csv|sng|dbl|userm|shaftm|dynadl|deb|mem|\ba[ction]*\s*=", re.IGNORECASE)
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_STRAY_BYTES = re.compile(rb"\xef\xbb\xbf|[\x00\x0b\x0c\x1a]|\r(?!\n)|\n[ \t]+/\*")
+_ODD_SPACE = re.compile("[\0\xa0\u2007\u202f\u200b]")  # As pasted from a web page or a document.
 _LIBRARY = re.compile(r"(?:^|\.)(userm|shaftm|dynadl)[a-z]*$")
-
-
-def _parameters(line: str) -> Iterator[tuple[str, str, int, int]]:
-    """Each name (or ""), its value, and where the pair starts and ends, up to any comment."""
-    at = 0
-    while (match := _PARAMETER.match(line, at)) and (match[1] or match[2]):
-        yield _unquoted(match[1] or "").lower(), _unquoted(match[2] or ""), match.start(), match.end()
-        at = match.end()
-
-
-def _unquoted(word: str) -> str:
-    return (
-        word[1:].removesuffix({"(": ")", "[": "]", "{": "}"}.get(word[0], word[0]))
-        if word[:1] in set("\"'([{")
-        else word
-    )
-
-
-def _expanded(word: str, names: Sequence[str]) -> str:
-    """OpenDSS takes any prefix of a command or option for the first name that starts with it."""
-    return word if word in names or not word else next((name for name in names if name.startswith(word)), word)
 
 
 class Flattener:
@@ -97,13 +78,14 @@ class Flattener:
             raise InputError(f"{path} is not an OpenDSS script: it is not text.")
         wide = raw.count(0) > len(raw) // 4
         legacy = not wide and raw.decode("utf-8", errors="ignore").encode() != raw
-        self._verbatim &= not wide and b"\xef\xbb\xbf" not in raw and b"\x1a" not in raw
+        self._verbatim &= not wide and not _STRAY_BYTES.search(raw)
         self._open.append(path)
         self._sources.append(path)
         self._folder = path.parent
         in_comment = False
         for number, line in enumerate(text.split("\n"), 1):
-            line = line.replace("\0", " ").strip()
+            written, line = line, _ODD_SPACE.sub(" ", line).strip()
+            self._verbatim &= line == written.strip(" \t")
             if in_comment or line.startswith("/*"):
                 in_comment = "*/" not in line
             elif line and not line.startswith(("!", "//")):
@@ -114,20 +96,23 @@ class Flattener:
         self._open.pop()
 
     def _line(self, line: str) -> None:
-        parameters = _parameters(line)
-        name, word, _, end = next(parameters, ("", "", 0, 0))
-        command = "edit" if name else _expanded(word.lower(), self._command_names)
+        given = parameters(line)
+        name, word, _, end = next(given, ("", "", 0, 0))
+        command = "edit" if name else expanded(word.lower(), self._command_names)
         if command in _DEFINING:
             self._keep(self._definition(line) if _SUSPECT.search(line) else line)
+        elif command in _WITHOUT_ITS_REPORT:
+            self._verbatim = False
+            self._line(_WITHOUT_ITS_REPORT[command])
         elif command in ("set", "solve"):
-            self._options(command, line, list(parameters))
+            self._options(command, line, list(given))
         elif command in ("redirect", "compile", "cd", "buscoords", "latlongcoords"):
-            self._file_command(command, next(parameters, ("", ""))[1], line[end:].partition("!")[0].strip())
+            self._file_command(command, next(given, ("", ""))[1], line[end:].partition("!")[0].strip())
         elif command.startswith("@"):
             raise self._refusal(f"{word} is a variable in the place of a command. Write the command out.")
         elif command in _MODELLING or command not in self._command_names:  # The engine names an unknown command.
             if command == "var":
-                self._variables.update((key, value) for key, value, _, _ in parameters)
+                self._variables.update((key, value) for key, value, _, _ in given)
             self._keep(line)
         else:
             self._verbatim = False
@@ -141,19 +126,23 @@ class Flattener:
 
     def _definition(self, line: str) -> str:
         kept = []
-        for name, value, start, end in _parameters(line):
+        for name, value, start, end in parameters(line):
             if _LIBRARY.search(name) and value.lower() not in ("", "none"):
                 raise self._refusal(f"{name} loads the library {value}, which is never run. Use a built-in model.")
-            saves = name.startswith("act") and value.lower().startswith(("dbl", "sng", "save", "zone"))
-            if saves or (name.startswith("debug") and value.lower().startswith(("y", "t"))):
-                self._verbatim = False
+            setting = name.rpartition(".")[2]
+            saves = setting and "action".startswith(setting) and value.lower().startswith(("d", "s", "z"))
+            traces = setting.startswith("deb") and value.lower().startswith(("y", "t"))
+            if saves or traces or setting.startswith("mem"):  # The engine cannot give a memory-mapped shape's points.
+                self._verbatim &= not (saves or traces)
+            elif named := _FILE_NAME.search(name):
+                kept.append(f" {name}={self._data_file(self._existing(value), named[1] in ('sng', 'dbl'))}")
             else:
                 kept.append(_FILE_PROPERTY.sub(self._data_property, line[start:end]))
-        return "".join(kept)
+        return "".join(kept).strip()
 
     def _data_property(self, match: re.Match[str]) -> str:
         binary = match[1].lower().startswith(("sng", "dbl"))
-        return f"{match[1]}={self._data_file(self._existing(_unquoted(match[2])), binary)}"
+        return f"{match[1]}={self._data_file(self._existing(unquoted(match[2])), binary)}"
 
     def _data_file(self, path: Path, binary: bool) -> str:
         if path not in self._data:
@@ -171,6 +160,8 @@ class Flattener:
         found = paths.find(reference, folders) if reference else None
         if suffix and (found is None or found.is_dir()):
             found = paths.find(reference + suffix, folders)
+        if found is None and (found := paths.find_moved(reference, folders)):
+            self._warnings.append(f"{reference} is not on this machine, so {found} was read in its place.")
         self._verbatim &= found is not None and found in (self._folder / reference, self._folder / (reference + suffix))
         return found
 
@@ -198,15 +189,17 @@ class Flattener:
         self._folder = self._find(reference) or self._folder
         self._verbatim = False
 
-    def _options(self, command: str, line: str, parameters: list[tuple[str, str, int, int]]) -> None:
+    def _options(self, command: str, line: str, given: list[Parameter]) -> None:
         kept = []
-        for name, value, start, end in parameters:
-            option = _expanded(name, self._option_names)
-            if option == "mode":
+        for name, value, _, _ in given:
+            if expanded(name, self._option_names) == "mode":
                 self._in_time_mode = not value.lower().startswith("s")
+        for name, value, start, end in given:
+            option = expanded(name, self._option_names)
+            timed = option == "mode" or (option == "controlmode" and not value.lower().startswith(("o", "s")))
             if option == "datapath":
                 self._change_folder(value)
-            elif not option or option in _DROPPED_OPTIONS or (option == "mode" and self._in_time_mode):
+            elif not option or option in _DROPPED_OPTIONS or (timed and self._in_time_mode):
                 self._verbatim = False
             else:
                 kept.append(line[start:end].strip())

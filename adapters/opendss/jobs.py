@@ -4,6 +4,7 @@ The engine changes the working directory, shares settings between its instances 
 In a process of its own, none of that reaches the caller.
 """
 
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,12 +12,14 @@ from typing import Any, TypeVar
 
 from phaseswap_pp import processes
 from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss import supervision
+from phaseswap_pp.adapters.opendss.elements import refuse_unsupported
 from phaseswap_pp.adapters.opendss.flatten import Flattener
+from phaseswap_pp.adapters.opendss.live import check_copy
 from phaseswap_pp.adapters.opendss.reader import read_network
 from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.adapters.opendss.shapes import Clock, read_series
 from phaseswap_pp.adapters.opendss.wiring import Wiring, read_wiring
-from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.model import Network
 
 T = TypeVar("T")
@@ -36,12 +39,12 @@ def warm_up() -> None:
 
 
 def in_helper(job: Callable[..., T], *arguments: Any) -> T:
-    try:
-        return processes.call(_PRELOAD, job, *arguments)
-    except processes.HelperLostError as error:
-        raise InputError(
-            f"OpenDSS crashed on this circuit: {error}. Run the master in OpenDSS to find the cause."
-        ) from None
+    with tempfile.TemporaryDirectory(prefix="phaseswap-", ignore_cleanup_errors=True) as name:
+        folder = Path(name).absolute()
+        try:
+            return processes.call(_PRELOAD, supervision.supervised, folder, supervision.PATIENCE_S, job, *arguments)
+        except processes.HelperLostError as error:
+            raise supervision.post_mortem(folder, str(error)) from None
 
 
 def flatten(master: Path) -> Script:
@@ -53,11 +56,24 @@ def flatten(master: Path) -> Script:
 
 def read(source: Path | Script, clock: Clock | None) -> Reading:
     script = flatten(source) if isinstance(source, Path) else source
+    unsettled: list[int] = []
+    with dss.scratch_engine(script, unsettled) as engine:
+        if not unsettled:
+            return _read_engine(engine, script, clock)
+    # In the user's engine that error ends a Redirect, so rephased.dss would stop short of the moves.
+    script = script.with_text_before(unsettled, "Set MaxControlIter=200")
     with dss.scratch_engine(script) as engine:
-        held = dss.settle_and_hold(engine)
-        loss_kw = engine.Circuit.Losses()[0] / 1000
-        wiring = read_wiring(engine)
-        network = read_network(engine, wiring, held)
-        series, warnings = read_series(engine, network, clock) if clock else (None, [])
+        return _read_engine(engine, script, clock)
+
+
+def _read_engine(engine: Any, script: Script, clock: Clock | None) -> Reading:
+    refuse_unsupported(engine)
+    if script.original:
+        check_copy(engine, script.original)
+    held = dss.settle_and_hold(engine)
+    loss_kw = engine.Circuit.Losses()[0] / 1000
+    wiring = read_wiring(engine)
+    network = read_network(engine, wiring, held)
+    series, warnings = read_series(engine, network, clock) if clock else (None, [])
     network = replace(network, series=series, warnings=(*script.warnings, *network.warnings, *warnings))
     return Reading(script, network, wiring, loss_kw)

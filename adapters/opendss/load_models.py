@@ -2,10 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from typing import TypeVar
 
 from phaseswap_pp.network.laws import CONSTANT_IMPEDANCE, Law, Response
 
+T = TypeVar("T")
+
 FIXED_REACTIVE_MODELS = (6, 7)  # Neither a multiplier nor a shape scales their Q.
+
+
+def legs_of(conductors: Sequence[T], phases: int, delta: bool, kv: float) -> tuple[tuple[tuple[T, T], ...], float]:
+    """The pairs of conductors that draw power, and the rated volts across each."""
+    ends = [conductors[(k + 1) % len(conductors)] if delta else conductors[-1] for k in range(phases)]
+    return tuple(zip(conductors, ends, strict=False)), 1000 * kv / (3**0.5 if phases in (2, 3) and not delta else 1)
 
 
 def load_law(

@@ -25,14 +25,16 @@ class OpenDSSModel:
 
     def rephased(self, board: Switchboard, choice: np.ndarray) -> Any:
         edits = Script.of("\n".join(edit_commands(self.wiring, board, choice)), "moves.dss")
-        return engine_from(self.script.followed_by(edits))
+        return engine_from(self.script, edits)
 
     def files(self, board: Switchboard, choice: np.ndarray, steps: list[str]) -> dict[str, bytes]:
         notes = ["Phase moves from phaseswap-pp. Redirect this file after the master, then solve.", *steps]
         moves = "".join(f"{line}\n" for line in (*map(comment, notes), *edit_commands(self.wiring, board, choice)))
         script = self.script
         files = {"moves.dss": moves.encode(script.encoding, errors="replace")}
-        if script.verbatim and script.sources[0].isascii():
+        # Earlier results may be replaced by these, and would then redirect to themselves.
+        lasting = not any(Path(source).name.lower() in ("rephased.dss", "moves.dss") for source in script.sources)
+        if script.verbatim and lasting and script.sources[0].isascii():
             return files | {"rephased.dss": f"Redirect {quoted(script.sources[0])}\nRedirect moves.dss\n".encode()}
         # The master would open viewers, or not run here at all, so the user gets the commands that we ran.
         heading = comment("The circuit's commands in one file, without its reports and time runs; then the moves.")

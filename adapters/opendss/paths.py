@@ -21,6 +21,13 @@ def find(reference: str, folders: Sequence[Path]) -> Path | None:
     return None
 
 
+def find_moved(reference: str, folders: Sequence[Path]) -> Path | None:
+    """For a full path on its author's machine: the file with the longest end of that path."""
+    written = PureWindowsPath(reference)
+    ends = ["/".join(written.parts[start:]) for start in range(1, len(written.parts))] if written.anchor else []
+    return next((found for end in ends if (found := find(end, folders)) and found.is_file()), None)
+
+
 def _walk(path: Path, parts: Sequence[str]) -> Path | None:
     for part in parts:
         if (path / part).exists():

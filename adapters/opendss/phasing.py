@@ -29,14 +29,17 @@ def changes_level(element: Passive) -> bool:
 
 class Phasing:
     def __init__(self, elements: list[Passive], voltages: np.ndarray, node_bus: np.ndarray) -> None:
-        self._voltages, self._node_bus = voltages, node_bus
+        self._voltages: list[complex] = voltages.tolist()  # Lists are quicker than arrays for a few nodes at a time.
+        self._node_bus: list[int] = node_bus.tolist()
         self._uses = Counter(node for element in elements for node in {n for t in element.terminals for n in t})
         self._wires: dict[int, list[int]] = defaultdict(list)
         self._windings: dict[int, list[tuple[Passive, int]]] = defaultdict(list)
         neutrals = []
+        self.lines = {element for element in elements if self._is_line(element)}
         for element in elements:
-            for near, far in element.conductors():
-                if self.is_line(element) and near and far:
+            is_line = element in self.lines
+            for near, far in element.conductors:
+                if is_line and near and far:
                     self._wires[near].append(far)
                     self._wires[far].append(near)
                 elif element.kind != "capacitor" and not (near and far):
@@ -51,7 +54,7 @@ class Phasing:
         self._follow_phases([element for element in elements if element.emf is not None])
         self.neutrals = self._spread([node for node in neutrals if node and node not in self.phase])
 
-    def is_line(self, element: Passive) -> bool:
+    def _is_line(self, element: Passive) -> bool:
         """Whether conductors run through it from one bus to another, rather than to ground or a star point."""
         if element.kv or len(element.terminals) != 2:
             return False
@@ -79,9 +82,8 @@ class Phasing:
                 waiting.append(node := self._queue.popleft())
                 for other in self._wires[node]:
                     self._reach(other, self.phase[node], self.level[node])
-            for node in waiting:
-                for element, winding in self._windings[node]:
-                    self._cross(element, winding)
+            for element, winding in dict.fromkeys(pair for node in waiting for pair in self._windings[node]):
+                self._cross(element, winding)
             waiting.clear()
 
     def _reach(self, node: int, phase: int, level: Level) -> None:
@@ -93,8 +95,8 @@ class Phasing:
         nodes = element.terminals[winding]
         if element.phases > 1:
             return list(nodes[: element.phases + (element.phases == 2 and element.delta[winding])])
-        size = abs(self._voltages[list(nodes)])
-        floor = max(0.3 * size.max(), 50 * element.kv[winding])  # A twentieth of the rating: not merely induced.
+        size = [abs(self._voltages[node]) for node in nodes]
+        floor = max(0.3 * max(size), 50 * element.kv[winding])  # A twentieth of the rating: not merely induced.
         return [node for node, magnitude in zip(nodes, size, strict=True) if magnitude > floor]
 
     def _is_grounded(self, element: Passive, winding: int) -> bool:
@@ -112,6 +114,8 @@ class Phasing:
         if element.phases == 3 and self._is_grounded(element, winding) and any(element.delta):
             upstream.grounded = True  # A grounding bank.
         for other in set(range(len(element.terminals))) - {winding}:
+            if all(not node or node in self.phase for node in element.terminals[other]):
+                continue
             hot, grounded = self._hot(element, other), self._is_grounded(element, other)
             between_lines = element.phases > 1 or len(hot) == 2
             nominal = 1000 * element.kv[other] / (_SQRT3 if between_lines else 1)
@@ -132,17 +136,17 @@ class Phasing:
         """A bus's wiring. Gives three phases their three names where a bank of single units has left two alike."""
         if not hot:
             return "wye"
-        voltages = self._voltages[hot] - self._voltages[neutral]
-        size, between = abs(voltages), abs(voltages - np.roll(voltages, 1))
+        voltages = [self._voltages[node] - self._voltages[neutral] for node in hot]
+        size, between = [abs(v) for v in voltages], [abs(v - voltages[k - 1]) for k, v in enumerate(voltages)]
         grounded = all(self.level[node].grounded for node in hot)
-        if len(hot) == 3 and between.min() > 0.7 * between.max():
+        if len(hot) == 3 and min(between) > 0.7 * max(between):
             if len({self.phase[node] for node in hot}) < 3:
                 self.phase.update(zip(hot, range(3), strict=True))
-            return "wye" if grounded and size.min() > 0.65 * size.max() else "delta"
-        if len(hot) == 2 and (not grounded or 0.8 < between[0] / size.max() < 1.2):
+            return "wye" if grounded and min(size) > 0.65 * max(size) else "delta"
+        if len(hot) == 2 and (not grounded or 0.8 * max(size) < between[0] < 1.2 * max(size)):
             return "delta"  # Two phases of an ungrounded system, or a delta grounded at one corner.
         same_phase = len({self.phase[node] for node in hot}) < len(hot)
-        opposed = len(hot) == 2 and between[0] > 0.98 * size.sum()
+        opposed = len(hot) == 2 and between[0] > 0.98 * sum(size)
         if len(hot) > 2 or same_phase or opposed or self.level[hot[0]].centre_tapped:
             return "split"
         return "wye" if grounded else "delta"

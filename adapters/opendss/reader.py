@@ -1,13 +1,13 @@
 """Turns a solved OpenDSS circuit into a Network."""
 
 from collections import defaultdict
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from phaseswap_pp.adapters.opendss import engine as dss
-from phaseswap_pp.adapters.opendss.elements import Active, Passive, actives, passives, refuse_unsupported
+from phaseswap_pp.adapters.opendss.elements import Active, Passive, actives, passives
 from phaseswap_pp.adapters.opendss.phasing import Phasing, changes_level
 from phaseswap_pp.adapters.opendss.wiring import Wiring
 from phaseswap_pp.errors import listing
@@ -18,7 +18,6 @@ _CONTROLS = ("RegControl", "CapControl", "InvControl", "ExpControl", "StorageCon
 
 
 def read_network(engine: Any, wiring: Wiring, held: list[str]) -> Network:
-    refuse_unsupported(engine)
     warnings: list[str] = []
     elements, devices = passives(engine), actives(engine, warnings)
     voltages = dss.node_voltages(engine)
@@ -27,8 +26,9 @@ def read_network(engine: Any, wiring: Wiring, held: list[str]) -> Network:
     phasing = Phasing(elements, voltages, bus_of)
 
     live = _connected(elements, devices)
-    node_of = np.full(len(names), GROUND)
-    node_of[live] = np.arange(len(live))
+    node_of = [GROUND] * len(names)
+    for node, reference in enumerate(live):
+        node_of[reference] = node
     members: dict[int, list[int]] = defaultdict(list)
     for reference in sorted(live, key=lambda reference: int(names[reference][2])):
         members[bus_of[reference]].append(reference)
@@ -85,7 +85,7 @@ def _connected(elements: list[Passive], devices: list[Active]) -> list[int]:
     return sorted(found - {0})
 
 
-def _bus(engine: Any, name: str, nodes: list[int], phasing: Phasing, node_of: np.ndarray, off_base: list[str]) -> Bus:
+def _bus(engine: Any, name: str, nodes: list[int], phasing: Phasing, node_of: list[int], off_base: list[str]) -> Bus:
     hot = [node for node in nodes if node in phasing.phase]
     neutral = next((node for node in nodes if node in phasing.neutrals), 0)
     wiring = phasing.classify(hot, neutral)
@@ -98,32 +98,35 @@ def _bus(engine: Any, name: str, nodes: list[int], phasing: Phasing, node_of: np
             base_v = nominal
     xy = (engine.Bus.X(), engine.Bus.Y()) if engine.Bus.Coorddefined() else None
     hot.sort(key=phasing.phase.__getitem__)
-    return Bus(name, base_v, tuple(node_of[hot].tolist()), int(node_of[neutral]), wiring, xy)
+    return Bus(name, base_v, tuple(node_of[node] for node in hot), node_of[neutral], wiring, xy)
 
 
-def _branch(element: Passive, phasing: Phasing, node_of: np.ndarray) -> Branch | None:
-    terminals = tuple(tuple(node_of[list(terminal)].tolist()) for terminal in element.terminals)
+def _branch(element: Passive, phasing: Phasing, node_of: list[int]) -> Branch | None:
+    terminals = tuple(tuple(node_of[node] for node in terminal) for terminal in element.terminals)
     if all(node == GROUND for terminal in terminals for node in terminal):
         return None
-    branch = Branch(element.name, "shunt", terminals, element.y, element.phases, lossy=element.lossy)
+    branch = partial(Branch, name=element.name, y=element.y, phases=element.phases, lossy=element.lossy)
     if element.emf is not None:
-        return replace(branch, kind="source", emf=element.emf)
+        return branch(kind="source", terminals=terminals, emf=element.emf)
     if element.has_windings:
         level = changes_level(element)
-        return replace(branch, kind="transformer", rating_a=(element.rating_a,), changes_level=level, bank=element.bank)
-    if not phasing.is_line(element):
-        return branch
-    if element.conductors():
-        return replace(branch, kind="line", rating_a=(element.rating_a,) * (element.kind == "line"))
+        rating_a: tuple[float, ...] = (element.rating_a,)
+        return branch(
+            kind="transformer", terminals=terminals, rating_a=rating_a, changes_level=level, bank=element.bank
+        )
+    if element not in phasing.lines:
+        return branch(kind="shunt", terminals=terminals)
+    if element.conductors:
+        rating_a = (element.rating_a,) * (element.kind == "line")
+        return branch(kind="line", terminals=terminals, rating_a=rating_a, length_km=element.length_km)
     # An open line is only its charging, at whichever end is closed.
     closed = np.abs(element.y).reshape(2, -1).max(axis=1) > 1e-11
-    return replace(
-        branch, terminals=tuple(t if on else (GROUND,) * len(t) for t, on in zip(terminals, closed, strict=True))
-    )
+    ends = tuple(t if on else (GROUND,) * len(t) for t, on in zip(terminals, closed, strict=True))
+    return branch(kind="shunt", terminals=ends)
 
 
-def _device(device: Active, node_of: np.ndarray, node_bus: np.ndarray) -> Device:
-    ends = [(int(node_of[start]), int(node_of[end])) for start, end in device.legs]
+def _device(device: Active, node_of: list[int], node_bus: np.ndarray) -> Device:
+    ends = [(node_of[start], node_of[end]) for start, end in device.legs]
     legs = tuple(Leg(*pair, device.power, device.base_v, device.law) for pair in ends if pair != (GROUND, GROUND))
     return Device(
         device.name,
@@ -137,7 +140,7 @@ def _device(device: Active, node_of: np.ndarray, node_bus: np.ndarray) -> Device
 
 def _ties(elements: list[Passive], wiring: Wiring, live: dict[str, int]) -> tuple[tuple[str, int, int], ...]:
     """Open and disabled links that would join two live buses, directly or through a dead section."""
-    idle = {element.name for element in elements if element.kind == "line" and not element.conductors()}
+    idle = {element.name for element in elements if element.kind == "line" and not element.conductors}
     links: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for name, terminals in wiring.terminals.items():
         buses = list(dict.fromkeys(terminal.bus for terminal in terminals))
@@ -160,12 +163,10 @@ def _ties(elements: list[Passive], wiring: Wiring, live: dict[str, int]) -> tupl
 
 
 def _assumptions(engine: Any, held: list[str], generators: list[str]) -> tuple[str, ...]:
-    def is_present(kind: str) -> bool:
-        engine.Circuit.SetActiveClass(kind)
-        return engine.ActiveClass.Count() > 0
-
     said = []
-    if controls := [kind for kind in _CONTROLS if is_present(kind)]:
+    if controls := [
+        kind for kind in _CONTROLS if any(engine.CktElement.Enabled() for _ in dss.of_classes(engine, [kind]))
+    ]:
         said.append(f"Controls ({', '.join(controls)}) are held where the base snapshot leaves them.")
     if generators:
         said.append(

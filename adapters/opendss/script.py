@@ -15,6 +15,7 @@ class Script:
     encoding: str = "utf-8"  # Of the names in the user's files.
     sources: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    original: dict[str, tuple[float, float]] = field(default_factory=dict)  # Of the live engine that this copies.
 
     @classmethod
     def of(cls, text: str, origin: str) -> "Script":
@@ -22,6 +23,12 @@ class Script:
 
     def followed_by(self, other: "Script") -> "Script":
         return replace(self, commands=self.commands + other.commands, verbatim=False)
+
+    def with_text_before(self, indices: list[int], text: str) -> "Script":
+        commands = list(self.commands)
+        for index in sorted(indices, reverse=True):
+            commands.insert(index, (text, *commands[index][1:]))
+        return replace(self, commands=tuple(commands), verbatim=False)
 
     def text(self) -> str:
         return "".join(f"{command}\n" for command, _, _ in self.commands)

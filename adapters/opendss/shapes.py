@@ -1,6 +1,5 @@
 """A circuit's own daily or yearly shapes, by OpenDSS's rules."""
 
-import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +8,15 @@ import numpy as np
 from phaseswap_pp import bounds
 from phaseswap_pp.adapters.opendss import engine as dss
 from phaseswap_pp.adapters.opendss.elements import growth
+from phaseswap_pp.adapters.opendss.generation import outputs_kva
 from phaseswap_pp.adapters.opendss.load_models import FIXED_REACTIVE_MODELS
+from phaseswap_pp.adapters.opendss.load_shape import Shape, read_shape
+from phaseswap_pp.adapters.opendss.script import quoted
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.model import Network, Series
 
-_FIXED, _EXEMPT = 1, 2
+_EXEMPT = 2
+_Scaled = tuple[float, int]  # A factor, and the column that it multiplies.
 
 
 @dataclass(frozen=True)
@@ -23,133 +26,132 @@ class Clock:
     steps: int | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class _Shape:
-    p: np.ndarray
-    q: np.ndarray | None
-    hours: np.ndarray
-    interval: float  # Zero where the hours are uneven.
-    actual: bool
+class _Columns:
+    """Keeps one column for all the series that are multiples of each other."""
 
-    def at(self, points: np.ndarray, hours: np.ndarray) -> np.ndarray:
-        """The nearest point of an even shape, a line between those of an uneven one; both repeat."""
-        if self.interval:
-            return points[(np.rint(hours / self.interval).astype(int) - 1) % len(points)]
-        last = self.hours[-1]
-        return np.interp(np.where(hours > last, hours % last, hours), self.hours, points)
+    def __init__(self, steps: int) -> None:
+        self.values = [np.ones(steps)]
+        self._found = {self.values[0].tobytes(): 0}
+
+    def add(self, series: np.ndarray) -> _Scaled:
+        peak = float(series[np.abs(series).argmax()])
+        if peak == 0:
+            return 0.0, 0
+        column = self._found.setdefault((np.round(series / peak, 12) + 0.0).tobytes(), len(self.values))
+        if column == len(self.values):
+            self.values.append(series / peak)
+        return peak, column
 
 
 def start_clock(engine: Any, mode: str, step_hours: float) -> None:
-    engine.Text.Command(f"set mode={mode} controlmode=off number=1")
-    engine.Solution.StepSize(3600 * step_hours)
+    """Each solve is then one step, with the controls held and storage at its snapshot output."""
+    engine.Text.Command("set controlmode=off")
+    for name in list(dss.each(engine, engine.Storages)):
+        engine.Text.Command(f"edit {quoted(name)} dispmode=external kwhrated=1e15 %reserve=0 %stored=50")
+    dss.set_mode(engine, mode)
+    engine.Text.Command("set controlmode=off number=1")
+    engine.Solution.StepSize(_seconds(step_hours))
+
+
+def _seconds(hours: float) -> float:
+    return round(3600 * hours, 6)
 
 
 def read_series(engine: Any, network: Network, clock: Clock) -> tuple[Series, list[str]]:
-    """Leaves the engine in a time mode with its loads disabled."""
-    named = {device.name: _shape_name(engine, device.name, clock.mode) for device in network.devices}
-    storage = [name for name in named if name.startswith("Storage.")]
-    shapes = {name: _read_shape(engine, name) for name in set(named.values()) if name}
+    """Leaves the engine unfit for anything else."""
+    named = _shape_names(engine, network, clock.mode)
+    shapes = {name: read_shape(engine, name) for name in sorted(set(named.values())) if name}
     if not shapes:
-        other = "daily" if clock.mode == "yearly" else "yearly"
-        raise InputError(f"No load or generator has a {clock.mode} shape. Try --shapes {other}, or give --profiles.")
-    _refuse_other_shapes(engine, clock.mode)
-    step = clock.step_hours or min(
-        s.interval or np.diff(s.hours[s.hours > 0], prepend=0).min() for s in shapes.values()
-    )
+        remedy = "Try --shapes yearly, or give --profiles." if clock.mode == "daily" else "Give --profiles instead."
+        raise InputError(f"No load or generator has a {clock.mode} shape. {remedy}")
+    step = clock.step_hours or min(shape.step_hours for shape in shapes.values())
     steps = clock.steps or max(1, round(max(shape.hours[-1] for shape in shapes.values()) / step))
-    bounds.check_steps(steps, 2 * len(shapes))
-    hours = step * np.arange(1, steps + 1)
+    generators = [name for name in named if name.startswith(("Generator.", "PVSystem."))]
+    bounds.check_steps(steps, 2 * (len(shapes) + len(generators)))
+    # The engine's own arithmetic, which decides the steps that fall halfway between two points.
+    whole, seconds = np.divmod(_seconds(step) * np.arange(1, steps + 1), 3600)
+    hours = whole + seconds / 3600
 
-    columns = [np.ones(steps)]
-    column_of: dict[tuple[str, str], int] = {}
-    for name, shape in sorted(shapes.items()):
-        for part, points in (("p", shape.p), ("q", shape.q)):
-            if points is not None:
-                column_of[name, part] = len(columns)
-                columns.append(shape.at(points, hours))
-    per_device: dict[str, tuple[complex, int, int]] = {}
+    start_clock(engine, clock.mode, step)
+    columns = _Columns(steps)
+    kva = {
+        name: (columns.add(-output.real), columns.add(-output.imag))
+        for name, output in zip(generators, outputs_kva(engine, generators, hours), strict=True)
+    }
+    kva |= _load_series(engine, named, shapes, hours, columns, clock.mode)
+    legs = []
     for device in network.devices:
-        name = named[device.name]
-        if device.name.startswith("Load."):
-            per_device[device.name] = _load_scale(engine, device.name, clock.mode, name, shapes.get(name), column_of)
-    shaped = [name for name in named if named[name] and name not in per_device]
-    for name, output in zip(shaped, _generator_outputs(engine, shaped, clock.mode, step, hours), strict=True):
-        engine.Circuit.SetActiveElement(name)
-        per_device[name] = (-(1000 + 1000j) / engine.CktElement.NumPhases(), len(columns), len(columns) + 1)
-        columns += [output.real, output.imag]
+        if device.name in kva:
+            (p, p_column), (q, q_column) = kva[device.name]
+            legs += [(1000 * complex(p, q) / len(device.legs), p_column, q_column)] * len(device.legs)
+        else:
+            legs += [(leg.power, 0, 0) for leg in device.legs]
+    scale, p_columns, q_columns = map(np.array, zip(*legs, strict=True))
+    series = Series(np.column_stack(columns.values), scale, p_columns, q_columns, float(step))
+    return series, _warnings(named, shapes, hours, clock.mode)
 
-    legs = [per_device.get(device.name, (leg.power, 0, 0)) for device in network.devices for leg in device.legs]
-    scale, p_column, q_column = map(np.array, zip(*legs, strict=True))
+
+def _warnings(named: dict[str, str], shapes: dict[str, Shape], hours: np.ndarray, mode: str) -> list[str]:
     warnings = []
-    if constant := [name for name in named if not named[name] and name not in storage]:
-        warnings.append(f"There is no {clock.mode} shape for {listing(constant)}: they stay constant.")
+    storage = [name for name in named if name.startswith("Storage.")]
+    if constant := [name for name in named if not named[name] and not name.startswith("Storage.")]:
+        warnings.append(f"No {mode} shape drives {listing(constant)}: they stay constant.")
     if storage:
         warnings.append(f"Storage ({listing(storage)}) stays at its snapshot output: its dispatch is not simulated.")
-    return Series(np.column_stack(columns), scale, p_column, q_column, step), warnings
+    if early := [f"LoadShape.{name}" for name, shape in shapes.items() if shape.is_undefined_at(hours)]:
+        warnings.append(
+            f"Some steps fall before the first hour of {listing(early)}, where OpenDSS's value is undefined. They "
+            "take the first point. Add a point at hour 0."
+        )
+    return warnings
 
 
-def _shape_name(engine: Any, element: str, mode: str) -> str:
-    engine.Circuit.SetActiveElement(element)
-    value = engine.Properties.Value
-    if element.startswith("Storage.") or (not element.startswith("PVSystem.") and value("Status").lower() == "fixed"):
-        return ""
-    if element.startswith("Load.") and mode == "yearly" and value("CVRCurve"):
-        raise InputError(f"{element} has a CVRCurve, which is not modelled. Remove it, or use fixed CVR factors.")
-    falls_back = mode == "yearly" and not element.startswith("Generator.")
-    return (value(mode) or (value("Daily") if falls_back else "")).lower()
-
-
-def _refuse_other_shapes(engine: Any, mode: str) -> None:
+def _shape_names(engine: Any, network: Network, mode: str) -> dict[str, str]:
+    """Each device's shape, or ""."""
+    value, supplied = engine.Properties.Value, {device.name for device in network.devices}
     for name in dss.each(engine, engine.Vsources):
-        if engine.Properties.Value(mode):
+        if value(mode):
             raise InputError(f"{name} has a {mode} shape, but the source must be steady. Remove the shape.")
+    named = {}
+    for name in dss.of_classes(engine, ("Load", "Generator", "PVSystem", "Storage")):
+        kind = name.partition(".")[0]
+        if name not in supplied:
+            continue
+        if kind == "Storage" or (kind != "PVSystem" and value("Status").lower() == "fixed"):
+            named[name] = ""
+            continue
+        if kind == "Load" and mode == "yearly" and value("CVRCurve") and value("Model") == "4":
+            raise InputError(f"{name} has a CVRCurve, which is not modelled. Remove it, or use fixed CVR factors.")
+        named[name] = (value(mode) or (value("Daily") if kind == "PVSystem" else "")).lower()
+    return named
 
 
-def _read_shape(engine: Any, name: str) -> _Shape:
-    shape = engine.LoadShape
-    shape.Name(name)
-    p, q, interval = np.array(shape.PMult()), np.array(shape.QMult()), shape.HrInterval()
-    if not shape.Npts() or not np.isfinite(p).all():
-        raise InputError(f"LoadShape.{name} has no points, or one that is no number. Check its file.")
-    engine.Text.Command(f'? "LoadShape.{name}.QMult"')
-    has_q = any(character.isdigit() for character in engine.Text.Result()) and len(q) == len(p)
-    hours = interval * np.arange(1, len(p) + 1) if interval else np.array(shape.TimeArray())
-    return _Shape(p, q if has_q else None, hours, interval, bool(shape.UseActual()))
-
-
-def _load_scale(
-    engine: Any, load: str, mode: str, name: str, shape: _Shape | None, column_of: dict[tuple[str, str], int]
-) -> tuple[complex, int, int]:
-    loads = engine.Loads
-    loads.Name(load.partition(".")[2])
-    multiplied = loads.Status() != _FIXED and (mode == "yearly" or loads.Status() != _EXEMPT)
-    factor = growth(engine) * (engine.Solution.LoadMult() if multiplied else 1.0)
-    p, q = loads.kW() * factor, loads.kvar() * factor
-    p_column = column_of.get((name, "p"), 0)
-    q_column = column_of.get((name, "q"), p_column)
-    if shape is not None and shape.actual:
-        # In kW and kvar as they stand. Without a Q shape, only a load that was given a power factor keeps it.
-        pf = loads.PF() if "PF" in json.loads(engine.Element.ToJSON()) else 1.0
-        p, q = 1.0, 1.0 if shape.q is not None else np.sign(pf) * np.sqrt(1 / pf**2 - 1)
-    if loads.Model() in FIXED_REACTIVE_MODELS:
-        q, q_column = loads.kvar(), 0
-    return 1000 * complex(p, q) / loads.Phases(), p_column, q_column
-
-
-def _generator_outputs(engine: Any, names: list[str], mode: str, step: float, hours: np.ndarray) -> np.ndarray:
-    """The engine works out irradiance, temperature, efficiency and inverter limits, without solving the network."""
-    outputs = np.zeros((len(names), len(hours)), dtype=complex)
-    if not names:
-        return outputs
-    engine.Text.Command("disable load.*")
-    start_clock(engine, mode, step)
-    engine.Solution.Solve()
-    kinds = [engine.PVsystems if name.startswith("PVSystem.") else engine.Generators for name in names]
-    for column, hour in enumerate(hours):
-        engine.Solution.DblHour(hour)
-        engine.YMatrix.LoadsNeedUpdating(True)
-        engine.YMatrix.GetPCInjCurr()
-        for row, (name, kind) in enumerate(zip(names, kinds, strict=True)):
-            kind.Name(name.partition(".")[2])
-            outputs[row, column] = complex(kind.kW(), kind.kvar())
-    return outputs
+def _load_series(
+    engine: Any, named: dict[str, str], shapes: dict[str, Shape], hours: np.ndarray, columns: _Columns, mode: str
+) -> dict[str, tuple[_Scaled, _Scaled]]:
+    """Each load's kW and kvar."""
+    loads, found = engine.Loads, {}
+    if actual := [name for name, shape in shapes.items() if shape.actual]:
+        # Only a load that was given a power factor keeps it under such a shape, and only its admittance tells.
+        for name in actual:
+            engine.Text.Command(f"edit {quoted('LoadShape.' + name)} npts=1 interval=1 mult=[1] qmult=[0]")
+        dss.build_admittances(engine)
+    added: dict[tuple[str, float], tuple[_Scaled, _Scaled]] = {("", 0.0): ((1.0, 0), (1.0, 0))}
+    for load in dss.each(engine, loads):
+        if load not in named:
+            continue
+        name, tangent = named[load], 0.0
+        if name and shapes[name].actual:
+            admittance = dss.complex_array(engine.CktElement.YPrim())[0]
+            kw, kvar, tangent = 1.0, 1.0, round(-admittance.imag / admittance.real, 12)
+        else:
+            multiplied = not loads.Status() or (loads.Status() == _EXEMPT and mode == "yearly")
+            factor = growth(engine) * (engine.Solution.LoadMult() if multiplied else 1.0)
+            kw, kvar = loads.kW() * factor, loads.kvar() * factor
+        if (name, tangent) not in added:
+            active, reactive = shapes[name].at(hours, tangent)
+            added[name, tangent] = columns.add(active), columns.add(reactive)
+        (p, p_column), (q, q_column) = added[name, tangent]
+        fixed = loads.Model() in FIXED_REACTIVE_MODELS
+        found[load] = (kw * p, p_column), ((loads.kvar(), 0) if fixed else (kvar * q, q_column))
+    return found

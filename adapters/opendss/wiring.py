@@ -2,13 +2,18 @@
 
 import re
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
-_WITHOUT_TERMINALS = {
-    "RegControl", "CapControl", "GenDispatcher", "StorageController", "Relay", "Recloser", "Fuse", "SwtControl",
-    "UPFCControl", "ESPVLControl", "InvControl", "ExpControl", "Monitor", "EnergyMeter", "Sensor",
+from phaseswap_pp.adapters.opendss import engine as dss
+
+# Controls and meters, each with a property that can be set again to no other effect than to look at its element anew.
+_WATCHERS = {
+    "RegControl": "Transformer", "CapControl": "Terminal", "GenDispatcher": "Element", "StorageController": "Element",
+    "Relay": "Delay", "Recloser": "Delay", "Fuse": "Delay", "SwtControl": "Delay", "UPFCControl": "BaseFreq",
+    "ESPVLControl": "Element", "InvControl": "EventLog", "ExpControl": "EventLog", "Monitor": "Element",
+    "EnergyMeter": "Element", "Sensor": "Element",
 }  # fmt: skip
-_NAMES_A_BUS = {"RegControl": "Bus", "CapControl": "VBus", "InvControl": "MonBus"}
 
 
 class Terminal(NamedTuple):
@@ -27,12 +32,24 @@ class PhaseWatch(NamedTuple):
     conductor: int
 
 
+class Watcher(NamedTuple):
+    """A control or meter. It keeps a copy of its element's nodes, and a node that only it has makes Y singular."""
+
+    name: str
+    bus: str
+    setting: str
+    value: str
+    switched: str  # The element that it opens and closes, if any.
+
+
 @dataclass(frozen=True)
 class Wiring:
     terminals: dict[str, tuple[Terminal, ...]]
     disabled: dict[str, None]
-    watched_buses: tuple[tuple[str, str, tuple[str, ...]], ...]  # A control, its property, and the buses there.
+    watched_buses: tuple[tuple[str, str, tuple[Terminal, ...]], ...]  # A control, its property, and the buses there.
     watched_phases: tuple[PhaseWatch, ...]
+    watchers: tuple[Watcher, ...]
+    opened: dict[str, list[tuple[int, int]]]  # The open terminals and conductors of each switched element.
 
 
 def parse_terminal(text: str, phases: int, conductors: int) -> Terminal:
@@ -45,21 +62,35 @@ def parse_terminal(text: str, phases: int, conductors: int) -> Terminal:
 
 def read_wiring(engine: Any) -> Wiring:
     terminals, disabled = {}, {}
-    buses, phases = [], []
+    buses, phases, watchers = [], [], []
     element, value = engine.CktElement, engine.Properties.Value
-    for name in engine.Circuit.AllElementNames():
+    kinds = dict.fromkeys(name.partition(".")[0] for name in engine.Circuit.AllElementNames())
+    for name in dss.of_classes(engine, kinds):
         kind = name.partition(".")[0]
-        engine.Circuit.SetActiveElement(name)
-        if kind not in _WITHOUT_TERMINALS:
+        if kind not in _WATCHERS:
             shape = element.NumPhases(), element.NumConductors()
             terminals[name] = tuple(parse_terminal(text, *shape) for text in element.BusNames())
             if not element.Enabled():
                 disabled[name] = None
-        if kind in _NAMES_A_BUS and (named := re.findall(r"[^\s,\[\]\"']+", value(_NAMES_A_BUS[kind]))):
-            buses.append((name, _NAMES_A_BUS[kind], tuple(named)))
+        elif element.Enabled() and (copied := element.BusNames()):
+            switched = value("SwitchedObj") if kind in dss.SWITCHING else ""
+            setting = _WATCHERS[kind]
+            watchers.append(Watcher(name, copied[0].partition(".")[0].lower(), setting, value(setting), switched))
+        if kind == "RegControl" and (remote := value("Bus").lower()):
+            buses.append((name, "Bus", (parse_terminal(remote, element.NumPhases(), element.NumPhases()),)))
+        if kind == "InvControl" and (named := re.findall(r"[^\s,\[\]\"']+", value("MonBus").lower())):
+            buses.append((name, "MonBus", tuple(parse_terminal(text, 0, text.count(".")) for text in named)))
         for setting in ("PTPhase", "CTPhase") if kind == "CapControl" else ():
             if value(setting).isdigit():
                 capacitor = f"Capacitor.{value('Capacitor').removeprefix('Capacitor.')}"
                 watched = value("Element"), int(value("Terminal")) - 1, int(value(setting)) - 1
                 phases.append(PhaseWatch(name, setting, capacitor, *watched))
-    return Wiring(terminals, disabled, tuple(buses), tuple(phases))
+    opened = {watcher.switched: _open_conductors(engine, watcher.switched) for watcher in watchers if watcher.switched}
+    return Wiring(terminals, disabled, tuple(buses), tuple(phases), tuple(watchers), opened)
+
+
+def _open_conductors(engine: Any, name: str) -> list[tuple[int, int]]:
+    engine.Circuit.SetActiveElement(name)
+    element = engine.CktElement
+    places = product(range(1, element.NumTerminals() + 1), range(1, element.NumPhases() + 1))
+    return [place for place in places if element.IsOpen(*place)]
