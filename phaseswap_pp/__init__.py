@@ -11,15 +11,19 @@ if _TYPE_CHECKING:
     from phaseswap_pp import charts
     from phaseswap_pp.api import apply, evaluate, inspect, load_plan, optimize, verify
     from phaseswap_pp.errors import InputError
+    from phaseswap_pp.fleet.api import batch
     from phaseswap_pp.network.plan import Plan
     from phaseswap_pp.network.records import State, Verification
 
 __version__ = "0.1.0"
 __all__ = [
-    "InputError", "Plan", "State", "Verification", "apply", "charts", "evaluate", "inspect", "load_plan", "optimize",
-    "verify",
+    "InputError", "Plan", "State", "Verification", "apply", "batch", "charts", "evaluate", "inspect", "load_plan",
+    "optimize", "verify",
 ]  # fmt: skip
-_HOMES = {"InputError": "errors", "Plan": "network.plan", "State": "network.records", "Verification": "network.records"}
+_HOMES = {
+    "InputError": "errors", "Plan": "network.plan", "State": "network.records", "Verification": "network.records",
+    "batch": "fleet.api",
+}  # fmt: skip
 
 # In a checkout, `adapters` and `validation` lie beside this package rather than in it.
 if not (_Path(__file__).parent / "adapters").is_dir():
