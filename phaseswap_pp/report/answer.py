@@ -5,7 +5,6 @@ from typing import Literal
 
 from phaseswap_pp.errors import counted
 from phaseswap_pp.network.plan import Plan
-from phaseswap_pp.network.records import Limits
 from phaseswap_pp.report.text import duration, money, rounded, stop, years
 
 Tone = Literal["good", "caution", "bad"]
@@ -41,7 +40,7 @@ def aim_of(plan: Plan) -> Aim:
 def answer(plan: Plan) -> Answer:
     alerts = _alerts(plan)
     tone: Tone = "bad" if not plan.ok else "caution" if alerts or plan.verification is None else "good"
-    facts = [*_ninety_percent(plan), *_money(plan)]
+    facts = [*_ninety_percent(plan), *_worse_loading(plan), *_money(plan)]
     if plan.ok:
         return Answer(tone, _effect(plan), _status(plan), alerts, facts)
     status = f"On paper, {_effect(plan)}" if plan._moves else "The plan has no moves."
@@ -56,8 +55,11 @@ def refusal(plan: Plan) -> str:
     return f"Not for a crew: {' and '.join(reasons)}." if reasons else ""
 
 
-def limits_line(limits: Limits) -> str:
-    parts = [f"voltage {limits.v_min_pu:.5g} to {limits.v_max_pu:.5g} pu", "no new or worse overload"]
+def limits_line(plan: Plan) -> str:
+    if (limits := plan.limits) is None:
+        return ""
+    overload = "no new or worse overload" + ("" if plan.options.get("strict_overloads") else " from moved load")
+    parts = [f"voltage {limits.v_min_pu:.5g} to {limits.v_max_pu:.5g} pu", overload]
     if limits.max_vuf_percent is not None:
         parts.append(f"unbalance (IEC) at most {limits.max_vuf_percent:g} %")
     if limits.max_neutral_current_a is not None:
@@ -139,6 +141,14 @@ def _ninety_percent(plan: Plan) -> list[str]:
     first = "The first move gives" if count == 1 else f"The first {count:,} moves give"
     caveat = ", but a limit is broken if the crew stops there" if plan._moves[count - 1].breaks_limit else ""
     return [f"{first} at least 90 % of the saving{caveat}."]
+
+
+def _worse_loading(plan: Plan) -> list[str]:
+    """The limits allow a rise that comes from a change of voltage alone. Whoever signs should still see it."""
+    before, after = plan.before.loading_max_percent, plan.after.loading_max_percent
+    if before is None or after is None or round(after, 1) <= max(100, round(before, 1)):
+        return []
+    return [f"The highest loading rises from {before:.1f} % to {after:.1f} % of a rating."]
 
 
 def _money(plan: Plan) -> list[str]:

@@ -100,7 +100,8 @@ def place_labels(anchors: np.ndarray, drawn: np.ndarray, size: np.ndarray, pitch
     cells = np.stack(np.meshgrid(*(each[:-1] + pitch / 2 for each in edges), indexing="ij"), axis=-1).reshape(-1, 2)
     gaps = np.linalg.norm(anchors[:, None] - cells, axis=2)
     covered = np.histogramdd(drawn, bins=edges)[0].ravel() > 0
-    cost = gaps + 1.5 * pitch * covered + 100 * pitch * (gaps < 0.85 * pitch).any(axis=0)
+    detour = 3.0 if len(anchors) <= 20 else 1.5  # In a crowd, long leaders would confuse more than a hidden line.
+    cost = gaps + detour * pitch * covered + 100 * pitch * (gaps < pitch).any(axis=0)
     chosen = np.empty(len(anchors), dtype=int)
     for label in range(len(anchors)):
         chosen[label] = cost[label].argmin()

@@ -45,7 +45,7 @@ def print_plan(plan: Plan) -> None:
         _check(screen, plan.verification, plan)
     screen.say()
     if plan.limits is not None:
-        screen.say(limits_line(plan.limits), "" if plan.limits.met else "red")
+        screen.say(limits_line(plan), "" if plan.limits.met else "red")
     for assumption in plan.assumptions:
         screen.say(f"Assumed: {stop(assumption)}")
     for line in evidence.search_lines(plan):

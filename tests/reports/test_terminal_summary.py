@@ -99,6 +99,14 @@ def test_steps_that_break_a_limit_alike_share_a_flag():
     assert "! Do not stop after moves 1 to 2: low.\n! After move 4: high.\n" in text
 
 
+@pytest.mark.parametrize(
+    ("before", "after", "said"), [(91, 99, False), (91, 101, True), (150, 160, True), (150, 140, False)]
+)
+def test_the_answer_names_a_worse_overload_that_the_limits_allow(before, after, said):
+    old, new = replace(made.BEFORE, loading_max_percent=before), replace(made.AFTER, loading_max_percent=after)
+    assert ("The highest loading rises" in printed(terminal.print_plan, made.plan(before=old, after=new))) == said
+
+
 def test_a_whole_year_is_not_called_extrapolated():
     plan = replace(made.OUTCOMES["everything"], economics=replace(made.MONEY, extrapolated=False))
     assert "extrapolated" not in printed(terminal.print_plan, plan)
