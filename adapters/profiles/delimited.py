@@ -14,12 +14,14 @@ from pyarrow import csv as arrow_csv
 from phaseswap_pp import files
 from phaseswap_pp.adapters.profiles.heading import HEAD_ROWS, Heading, find_heading, no_heading
 from phaseswap_pp.adapters.profiles.names import Names
+from phaseswap_pp.adapters.profiles.numbers import holds_numbers
 from phaseswap_pp.adapters.profiles.table import PADDING, Column, Table
 from phaseswap_pp.errors import InputError
 
 _DELIMITERS = "\t;,|~^ "
 _HEAD_CHARACTERS = 1 << 18
 _HEAD_LINES = 20  # However long they are.
+_MOST_HEAD_CHARACTERS = 1 << 24
 _BLOCK_BYTES = 1 << 24
 
 
@@ -51,15 +53,17 @@ def read_delimited(path: Path, names: Names) -> Table:
 
 
 def _head(text: str) -> str:
+    if len(text) <= _HEAD_CHARACTERS:
+        return text
     end = 0
     for _ in range(_HEAD_LINES):
         end = text.find("\n", end) + 1 or len(text)
-    return text[: min(max(end, text.rfind("\n", 0, _HEAD_CHARACTERS) + 1, len(text) * (len(text) < 4096)), 1 << 26)]
+    return text[: min(max(end, text.rfind("\n", 0, _HEAD_CHARACTERS) + 1), _MOST_HEAD_CHARACTERS)]
 
 
 def _sniff(head: str, delimiters: str, names: Names, source: str) -> tuple[str, Heading, int, int]:
     """The delimiter under which a header appears, that header, the lines up to its end, and the cells in a row."""
-    found: list[tuple[tuple[bool, int], tuple[str, Heading, int, int]]] = []
+    found: list[tuple[tuple[bool, int, int], tuple[str, Heading, int, int]]] = []
     widest: list[list[str]] = []
     for delimiter in delimiters:
         if delimiter not in head or not delimiter.isascii() or delimiter == '"' or (delimiter == " " and found):
@@ -75,7 +79,10 @@ def _sniff(head: str, delimiters: str, names: Names, source: str) -> tuple[str, 
         width = max(named, max(sorted(set(widths)), key=widths.count, default=0))
         # A title such as "Load by date" splits at its spaces too.
         if delimiter != " " or (widths and widths.count(named) > len(widths) / 2):
-            found.append(((heading.named_time, named), (delimiter, heading, ends[heading.last_row], width)))
+            end = ends[
+                heading.last_row
+            ]  # Under another delimiter, a title may pass for a header, but it comes earlier.
+            found.append(((bool(widths), end, named), (delimiter, heading, end, width)))
     if not found:
         raise no_heading(source, widest or [[line] for line in head.split("\n") if line.strip()])
     return max(found, key=lambda candidate: candidate[0])[1]
@@ -144,8 +151,8 @@ def _too_long(source: str, row: int) -> InputError:
 
 def _check_shape(table: Table, heading: Heading, *, lines_lost: bool) -> None:
     named = max(k + 1 for k, name in enumerate(heading.names) if name)
-    for column in table.columns[named:] if heading.named_time else ():
-        if not column.empty().all():
+    for column in table.columns[named:]:
+        if holds_numbers(column):
             raise _too_long(table.source, table.rows[column.empty().argmin()])
     for column in table.columns if lines_lost else ():
         swallowed = np.asarray(pc.match_substring_regex(column.cells, rf"\n.*\x{ord(table.delimiter):02x}"))

@@ -12,7 +12,6 @@ from phaseswap_pp.adapters.profiles.times import Moments
 from phaseswap_pp.errors import counted
 
 _EPOCH = dt.datetime(1970, 1, 1)
-_DRIFT_SECONDS = 30  # How far a meter's clock may be from the minute.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,58 +40,58 @@ class Grid:
 
 def lay_grid(table: Table, column: Column, moments: Moments, step_hours: float | None, warnings: list[str]) -> Grid:
     """The step is the commonest distance between neighbouring times."""
-    ticks = moments.ticks
-    times, stride, astray = _spacing(ticks)
-    if astray.any() and moments.timed and stride > 4 * _DRIFT_SECONDS:
-        ticks = (ticks + _DRIFT_SECONDS) // 60 * 60
-        warnings.append(f"The profiles' times are rounded to the minute, which moves {np.count_nonzero(times % 60):,}.")
-        times, stride, astray = _spacing(ticks)
-    step = f"{stride / 60:g} minutes" if moments.timed else f"{stride}"
-    if astray.any():
-        problem = f"is off the step of {step} that most times keep. Correct it, or resample the data to one step."
-        raise table.fault(int((ticks == times[astray][0]).argmax()), column, problem)
-    steps = int(times[-1] - times[0]) // stride + 1
-    if steps > 2 * len(times):
-        gap = int(np.diff(times).argmax())
-        stray = times[gap + 1] if 2 * (gap + 1) >= len(times) else times[gap]
-        problem = (
-            f"is far from the other times: at a step of {step}, {steps - len(times):,} of {steps:,} steps would have "
-            "to be invented. Correct it, or give one unbroken period."
-        )
-        raise table.fault(int((ticks == stray).argmax()), column, problem)
-    bounds.check_steps(steps)
+    ticks, spacing = moments.ticks, _Spacing(moments.ticks)
+    if moments.timed and not spacing.fits:
+        minutes = (ticks + 30) // 60 * 60  # Meters' clocks drift.
+        rounded = _Spacing(minutes)
+        if (spacing.times % 60).any() and rounded.fits and rounded.steps > 2:
+            moved = np.count_nonzero(spacing.times % 60)
+            warnings.append(f"The profiles' times are rounded to the minute, which moves {moved:,} of them.")
+            ticks, spacing = minutes, rounded
+    if not spacing.fits:
+        time, problem = spacing.misfit(f"{spacing.stride / 60:g} minutes" if moments.timed else f"{spacing.stride}")
+        raise table.fault(int((ticks == time).argmax()), column, problem)
+    bounds.check_steps(spacing.steps)
 
-    timed = moments.timed and len(times) > 1
+    timed, first = moments.timed and spacing.steps > 1, int(spacing.times[0])
     if not timed and step_hours is None:
         reason = "one time only" if moments.timed else "step numbers and no times"
         warnings.append(f"The profiles have {reason}, so each step is taken as an hour. See --step-minutes.")
-    origin = None
-    if moments.dated and 0 < times[0] + 2.3e9 < 1e10:
-        origin = _EPOCH + dt.timedelta(seconds=int(times[0]))
-    if origin and moments.offsets is not None:
-        ahead = dt.timedelta(seconds=int(moments.offsets[ticks == times[0]].max()))
-        origin = origin.replace(tzinfo=dt.UTC).astimezone(_zone(ahead))
-    slots = ((ticks - times[0]) // stride).astype(np.int32)
-    if moments.offsets is not None and np.ptp(moments.offsets):
-        by_slot = pd.Series(moments.offsets).groupby(slots).max().to_numpy()
-        if changes := np.count_nonzero(np.diff(by_slot)):
+    slots = ((ticks - first) // spacing.stride).astype(np.int32)
+    origin = _EPOCH + dt.timedelta(seconds=first) if moments.dated and np.abs(spacing.times).max() < 1e10 else None
+    if moments.offsets is not None:
+        offsets = pd.Series(moments.offsets).groupby(slots).max().to_numpy()
+        if origin:
+            origin = origin.replace(tzinfo=dt.UTC).astimezone(dt.timezone(dt.timedelta(seconds=int(offsets[0]))))
+        if changes := int(np.count_nonzero(np.diff(offsets))):
             warnings.append(
-                f"The profiles' UTC offset has {counted(int(changes), 'change')}, as at daylight saving. The steps follow "
+                f"The profiles' UTC offset has {counted(changes, 'change')}, as at daylight saving. The steps follow "
                 "UTC, so no hour is lost or repeated."
             )
-    hours = stride / 3600 if timed else step_hours or 1.0
-    return Grid(slots, steps, hours, int(times[0]), stride, moments.timed, origin)
+    hours = spacing.stride / 3600 if timed else step_hours or 1.0
+    return Grid(slots, spacing.steps, hours, first, spacing.stride, moments.timed, origin)
 
 
-def _zone(ahead: dt.timedelta) -> dt.timezone:
-    return dt.timezone(ahead) if abs(ahead) < dt.timedelta(days=1) else dt.UTC
+class _Spacing:
+    """Worked out from the distinct times alone, so that a stray one never makes a huge array."""
 
+    def __init__(self, ticks: np.ndarray) -> None:
+        self.times = times = np.sort(pd.unique(ticks))
+        self.stride = _commonest(np.diff(times)) if len(times) > 1 else 1
+        self.steps = int(times[-1] - times[0]) // self.stride + 1
+        self._astray = times[times % self.stride != _commonest(times % self.stride)]
+        self.fits = not len(self._astray) and self.steps <= 2 * len(times)
 
-def _spacing(ticks: np.ndarray) -> tuple[np.ndarray, int, np.ndarray]:
-    """The distinct times, their commonest distance, and which of them are out of step with most."""
-    times = np.sort(pd.unique(ticks))
-    stride = _commonest(np.diff(times)) if len(times) > 1 else 1
-    return times, stride, times % stride != _commonest(times % stride)
+    def misfit(self, step: str) -> tuple[int, str]:
+        """The time to blame, and why."""
+        if len(self._astray):
+            remedy = "Correct it, or resample the data to one step."
+            return self._astray[0], f"is off the step of {step} that most times keep. {remedy}"
+        after = int(np.diff(self.times).argmax()) + 1
+        return self.times[after if 2 * after >= len(self.times) else after - 1], (
+            f"is far from the other times: at a step of {step}, {self.steps - len(self.times):,} of {self.steps:,} "
+            "steps would have to be invented. Correct it, or give one unbroken period."
+        )
 
 
 def _commonest(values: np.ndarray) -> int:

@@ -16,7 +16,6 @@ _NUMBER = re.compile(r"[-+]?[\d.,]*\d(e[-+]?\d+)?", re.IGNORECASE)
 class Heading(NamedTuple):
     names: list[str]
     last_row: int  # The data follow this row.
-    named_time: bool
 
 
 def is_number(cell: str) -> bool:
@@ -40,10 +39,10 @@ def find_heading(rows: list[list[str]], names: Names) -> Heading | None:
         header = _stacked(rows[at - 1], header)
     elif at and all(cell.casefold() in words.UNITS for cell in rows[at - 1] if cell):
         header = _stacked(header, rows[at - 1])
-    while last + 1 < len(rows) and _is_subheading(header, rows[last + 1], names):
+    while last + 1 < len(rows) and _is_subheading(header, rows[last + 1]):
         last += 1
         header = _stacked(header, rows[last])
-    return Heading(header, last, named is not None)
+    return Heading(header, last)
 
 
 def no_heading(source: str, rows: list[list[str]]) -> InputError:
@@ -66,17 +65,26 @@ def _has_times(row: list[str], names: Names) -> bool:
 
 
 def _named_time(rows: list[list[str]], names: Names) -> int | None:
-    """The last row that names a time column: details above the table may name a date too."""
-    found = None
+    """The last row that names a time column before the data begin: details above the table may name one too."""
+    found, data_rows = None, 0
+    found_times: list[int] = []
     for at, row in enumerate(rows):
-        if sum(map(bool, row)) < 2 or (found is not None and row == rows[found]):
-            continue
-        below = rows[at + 1 : at + 4]
+        data_rows += _fills(row, found_times) and any(is_number(c) for k, c in enumerate(row) if k != found_times[0])
+        if data_rows > 1:
+            break
         times = [k for k, cell in enumerate(row) if not is_number(cell) and words.is_time_name(cell)]
-        heads = any(is_number(other[k]) or is_moment(other[k]) for k in times for other in below)
-        if times and (heads or (not below and found is None)) and not _has_times(row, names):
-            found = at
+        if not times or sum(map(bool, row)) < 2 or (found is not None and row == rows[found]) or _has_times(row, names):
+            continue
+        # Units may come between a header and its data, but "Interval, 15" is a header only directly above them.
+        detail = any(is_number(cell) and not names.knows(cell) for cell in row)
+        below = rows[at + 1 : at + (2 if detail else 5)]
+        if any(_fills(other, times) for other in below) or (not below and found is None):
+            found, found_times, data_rows = at, times, 0
     return found
+
+
+def _fills(row: list[str], times: list[int]) -> bool:
+    return any(is_number(row[k]) or is_moment(row[k]) for k in times)
 
 
 def _unnamed_time(rows: list[list[str]], names: Names) -> int | None:
@@ -85,9 +93,9 @@ def _unnamed_time(rows: list[list[str]], names: Names) -> int | None:
         if all(any(map(is_moment, each)) and sum(map(bool, each)) > 1 for each in rows[at : at + 2]) and any(
             is_number(cell) and not is_moment(cell) for each in rows[at : at + 2] for cell in each
         ):
-            if at > 1 and _is_subheading(rows[at - 2], rows[at - 1], names):
+            if at > 1 and _is_subheading(rows[at - 2], rows[at - 1]):
                 return at - 2
-            return at - 1 if at and sum(map(bool, rows[at - 1][1:])) else None
+            return at - 1 if at and any(rows[at - 1][1:]) and not _has_times(rows[at - 1], names) else None
     return next((at for at, row in enumerate(rows) if words.is_unnamed(row[0]) and any(map(names.knows, row))), None)
 
 
@@ -97,20 +105,21 @@ def _qualifies(row: list[str], names: Names) -> bool:
     return bool(cells) and all(any(words.tag_of(cell) or ()) and not names.knows(cell) for cell in cells)
 
 
-def _is_subheading(header: list[str], row: list[str], names: Names) -> bool:
+def _is_subheading(header: list[str], row: list[str]) -> bool:
     """A row of units or phases. Unlike data, it has no time and no number."""
     if any(is_number(cell) or is_moment(cell) for cell in row) or row == header:
         return False
-    return any(any(words.tag_of(cell) or ()) for cell in row) and any(map(bool, header))
+    said = {word for cell in row for word in words.words(cell)}
+    return not said or bool(said & words.OTHER_QUANTITY) or any(any(words.tag_of(cell) or ()) for cell in row)
 
 
 def _stacked(upper: list[str], lower: list[str]) -> list[str]:
     names, group = [], ""
     for above, below in zip(upper, lower, strict=True):
         group = above or group  # Merged cells name only their first column.
-        if words.is_time_name(above) or (words.is_time_name(below) and not above):
-            names.append(above or below)
-        elif words.is_time_name(below) and words.words(below)[0] not in words.ELAPSED_SECONDS:
+        if words.is_time_name(above):
+            names.append(f"{above} {below}" if words.is_time_name(below) else above)
+        elif words.is_time_name(below):
             names.append(below)
         else:
             names.append(f"{group} {below}".strip() if words.words(below) else above)

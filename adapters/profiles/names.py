@@ -48,7 +48,10 @@ class Names:
             self._unspaced[key.replace(" ", "")].add(owner)
 
     def knows(self, label: str) -> bool:
-        return bool(self._search(label, zeros_kept=False)[0])
+        return bool(self.owners(label))
+
+    def owners(self, label: str) -> frozenset[Owner]:
+        return frozenset(self._search(label, zeros_kept=True)[0])
 
     def resolve(self, labels: Iterable[str], source: str) -> dict[str, tuple[Owner, Tag]]:
         """The owner of each label, and what else the label says. Refuses any that names no device, or several."""

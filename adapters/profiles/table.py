@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
@@ -13,6 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from phaseswap_pp.adapters.profiles.dates import has_clock, has_date
 from phaseswap_pp.errors import InputError
 
 PADDING = ' \t\n\r\xa0\u2009\u200b\u202f\u3000"'
@@ -46,7 +48,13 @@ class Column:
         """Each row's index into the distinct cells, and those as an Arrow array of text."""
         distinct = pc.unique(self.cells)
         codes = np.asarray(pc.index_in(self.cells, distinct))
+        if pa.types.is_floating(distinct.type):
+            with suppress(pa.ArrowInvalid):  # Whole floats keep all their digits only as integers.
+                distinct = distinct.cast(pa.int64())
         return codes, distinct.cast(pa.string()).fill_null("")
+
+    def distinct(self, most: int = 500) -> list[str]:
+        return [label for label in self.coded[1][:most].to_pylist() if label]
 
     def sample(self, most: int = 20) -> list[str]:
         """The first few cells that hold anything."""
@@ -70,9 +78,11 @@ class Table:
     delimiter: str = ""
     short_rows: dict[int, int] = field(default_factory=dict)  # How many cells, by the row's number.
 
+    def title(self, column: Column) -> str:
+        return quoted(column.name) if column.name else str(self.columns.index(column) + 1)
+
     def place(self, row: int, column: Column) -> str:
-        name = quoted(column.name) if column.name else self.columns.index(column) + 1
-        return f"row {self.rows[row]}, column {name}"
+        return f"row {self.rows[row]}, column {self.title(column)}"
 
     def fault(self, row: int, column: Column, problem: str) -> InputError:
         cell = quoted(column.cell(row)) if column.cell(row) else "the empty cell"
@@ -102,9 +112,9 @@ class Table:
 
     def _is_footer(self, row: int) -> bool:
         cells = [text.casefold() for column in self.columns if (text := column.cell(row))]
-        if len(cells) == 1 and not cells[0][0].isdigit():
+        if len(cells) == 1 and not cells[0][0].isdigit() and not has_date(cells[0]):
             return True
-        timed = any(re.search(r"\d:\d\d|\d[-/.]\w+[-/.]\d", cell) for cell in cells)
+        timed = any(has_clock(cell) or has_date(cell) for cell in cells)
         # A load may be called "max", and then has other rows.
         return not timed and any(
             _SUMMARY.fullmatch(text.casefold()) and pc.sum(pc.equal(column.cells, text)).as_py() == 1
@@ -118,7 +128,8 @@ def spelled(cell: Any) -> str:
     if cell is None or cell is pd.NA or cell is pd.NaT or (isinstance(cell, float) and np.isnan(cell)):
         return ""
     if isinstance(cell, dt.datetime) and cell.year <= 1900 and cell.tzinfo is None:
-        cell -= dt.datetime(1899, 12, 31)  # How Excel holds a clock that has reached 24:00.
+        # Excel holds a time of day on a date before 1900, and 24:00 on the first day of that year.
+        cell = cell - dt.datetime(1899, 12, 31) if cell.year == 1900 else cell.time()
     if isinstance(cell, dt.timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

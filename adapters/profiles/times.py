@@ -1,5 +1,6 @@
 """The time of every row."""
 
+import re
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -17,6 +18,7 @@ _Coded = tuple[np.ndarray, list[str]]  # Each row's index into the distinct text
 _NUMBER = r"^[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?$"
 _COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))((?:[01]\d|2[0-4])(?:[0-5]\d){0,2})?$"
 _PERIOD_SECONDS = {24: 3600, 25: 3600, 48: 1800, 50: 1800, 96: 900, 100: 900, 144: 600, 288: 300, 1440: 60}
+_MOST_OFFSET = 14 * 3600
 _NO_TIME = "is no time. Write it like 2024-01-31 13:45, or remove the row."
 
 
@@ -33,7 +35,7 @@ def read_moments(table: Table, column: Column, clock: Column | None, order: str 
     codes, labels = column.coded
     if len(labels) > 4 * bounds.MAX_STEPS:  # One time may have several spellings, but not many.
         bounds.check_steps(len(labels))
-    if len(labels) and _share(labels, _COMPACT) == 1:
+    if _share(labels, _COMPACT) == 1:
         labels = pc.utf8_rtrim(pc.replace_substring_regex(labels, _COMPACT, r"\1T\2"), "T")
     elif clock is None and _share(labels, _NUMBER) > 0.5:
         return _counted(table, column)
@@ -51,8 +53,8 @@ def read_moments(table: Table, column: Column, clock: Column | None, order: str 
     ticks = seconds if offsets is None else seconds - offsets
     if dates[1] == [""]:
         return Moments(ticks, offsets=offsets)
-    if all(text.endswith((" day", " days")) and text.split()[0].isdecimal() for text in dates[1]):  # As pandas writes.
-        return Moments(ticks + DAY * np.array([int(text.split()[0][:9]) for text in dates[1]])[dates[0]])
+    if all(re.fullmatch(r"\d{1,4}( days?,?)?", text) for text in dates[1]):  # Numbered days, as in pandas' durations.
+        return Moments(ticks + DAY * np.array([int(text.split()[0]) for text in dates[1]])[dates[0]])
     if (late := seconds > DAY).any() and not (clock and _share(clock.coded[1], _NUMBER) == 1):
         raise table.fault(int(late.argmax()), clock or column, _NO_TIME)
     days, known = _days(table, column, dates, order)
@@ -88,6 +90,8 @@ def _clocks(table: Table, column: Column, clocks: _Coded, *, optional: bool) -> 
     offsets = np.array([ahead for _, ahead in parsed], dtype=np.int64)
     if len(set(seconds)) > 1 and len(set((seconds + offsets) % DAY)) == 1 and (offsets <= 0).all():
         return seconds[codes], None  # 00:15-00:30 is an interval: its "offset" keeps pace with its time.
+    if (wild := np.abs(offsets) > _MOST_OFFSET).any():
+        raise table.fault(_first_row(codes, wild), column, _NO_TIME)
     return seconds[codes], offsets[codes].astype(np.int32)
 
 

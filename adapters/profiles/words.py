@@ -44,7 +44,7 @@ _PHASES |= {"ab": "AB", "ba": "AB", "bc": "BC", "cb": "BC", "ca": "AC", "ac": "A
 _PHASE_CELLS = _PHASES | dict(zip(("1", "2", "3", "r", "s", "t", "an", "bn", "cn"), "ABC" * 3, strict=True))
 _PHASE_CELLS |= dict.fromkeys(("", "all", "total", "123", "l1l2l3"), "")
 _PLAIN = _set(
-    "value values val reading readings power energy consumption usage demand load import imported delivered net "
+    "value values val data reading readings power energy consumption usage demand load import imported delivered net "
     "interval average avg mean in phase wert messwert leistung energie verbrauch valeur puissance consommation valor "
     "consumo potencia energia valore waarde verbruik"
 )
@@ -64,7 +64,7 @@ ELAPSED_SECONDS = {
     **dict.fromkeys(_set("min mins minute minutes"), 60),
     **dict.fromkeys(_set("s sec secs second seconds"), 1),
 }
-DATE = _set("date day datum tag jour fecha data dato")
+DATE = _set("date day datum jour fecha dato")
 STEP = _set("step steps timestep period interval slot snapshot snapshots")
 END = _set("end ending to until bis fin ende")
 _TIME = DATE | STEP | ELAPSED_SECONDS.keys() | _set(
@@ -79,7 +79,7 @@ _BESIDE_TIME = END | _set(
 ID = (
     "load", "element", "device", "meter", "mpan", "nmi", "ean", "cups", "pod", "prm", "lclid", "esiid", "zahler",
     "zaehler", "zahlpunkt", "zahlernummer", "compteur", "contador", "customer", "consumer", "household", "service",
-    "premise", "account", "asset", "site", "point", "serial", "name", "id", "identifier", "variable",
+    "premise", "account", "asset", "site", "point", "serial", "name", "id", "identifier", "tag", "variable",
 )  # fmt: skip
 PHASE = _set("phase phases ph fase")
 UNIT = _set("unit units uom einheit unite unidad")
@@ -131,6 +131,6 @@ def is_unnamed(text: str) -> bool:
 def id_rank(text: str) -> int | None:
     """How surely a header announces ids: the lower, the surer."""
     found = [re.sub(r"(?<=.{3})(id|name|number|no|nr)$", "", word) for word in words(text)] + words(text)
-    if is_time_name(text) or any(word in UNITS for word in found):
+    if is_time_name(text) or any(word in UNITS or word.isdecimal() for word in found):
         return None
     return min((ID.index(word) for word in found if word in ID), default=None)

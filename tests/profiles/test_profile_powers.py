@@ -57,6 +57,7 @@ def test_stripped_zeros_are_not_taken_for_indices(folder):
 def test_long_meter_numbers_keep_their_digits():
     network = network_of(single("Load.871234567890123456"), single("Load.871234567890123457"))
     assert powers({"ean": 871234567890123457, "kw": 5}, network)[0] == [1, 5]
+    assert powers({"mpan": 1200023305967.0, "kw": 5}, network_of(single("Load.1200023305967")))[0] == [5]
 
 
 def test_ambiguous_unknown_and_unsupplied_ids(folder):
@@ -105,6 +106,9 @@ def test_units_from_the_option(unit, value):
         ({"id": 12, "value (kVA)": 1}, "kw", "no column of active power"),
         ({"id": 12, "cumulative kWh": 1}, None, "no column of active power"),
         ({"id": 12, "import kWh": 1, "export kWh": 1}, None, "could hold"),
+        ({"id": 12, "value": 1, "contract_kw": 9}, "kw", "could hold"),
+        ({"id": 12, "value": 1, "multiplier": 40}, None, "could hold"),
+        ({"meter 1": 1, "meter 2": 1}, "kw", '"meter 1" matches no load'),
         ({"id": 12, "export kWh": 1}, None, "asymmetric_load.12 is a load"),
         ({"12": 1, "12 a": 1}, "kw", "whole and by phase"),
         ({"12 ab": 1}, "kw", "wye"),
@@ -124,6 +128,7 @@ def test_units_are_never_guessed(columns, unit, phrase):
         "IntervalStartUTC,ServicePointID,UsageKWh",
         "Reading Time,MPAN,Active Energy Import [kWh]",
         "when,who,kWh",
+        "ts,tag,data kWh",
     ],
 )
 def test_the_header_words_of_meter_systems(folder, header):
@@ -135,6 +140,19 @@ def test_the_header_words_of_meter_systems(folder, header):
 
 def test_the_id_column_is_the_one_that_names_loads(folder):
     assert folder.kw("id,customer,meter,time,kw\n1,Smith,house,0,5\n2,Jones,café,0,6\n") == [[5, 6]]
+
+
+def test_numbers_as_ids_are_not_confused_with_other_numbers(folder):
+    network = network_of(single("Load.1"), single("Load.2"))
+    assert folder.kw("time,load,id\n0,2,1\n0,1,2\n", network) == [[2, 1]]
+    assert folder.kw("time,load,value\n0,2,1\n0,1,2\n", network) == [[2, 1]]
+    with refused('"customer", "id"', "different loads"):
+        folder.read("time,customer,id,kw\n0,2,1,5\n0,1,2,6\n", network)
+
+
+def test_the_plain_header_wins_among_columns_with_units():
+    assert powers({"id": 12, "contract_kw": 9, "reading": 500, "kWh": 4})[0] == [2 + 1j, 6, 0]
+    assert powers({"id": 12, "kW": 8, "kWh": 1}, profile_unit="kw")[0] == [2 + 1j, 6, 0]
 
 
 def test_phases_and_reactive_power_in_every_form(folder):

@@ -94,6 +94,13 @@ def test_time_columns(folder, header, times):
     assert (house(series), series.step_hours, series.start) == (list(range(60)), 0.25, "2024-01-12T11:00:00")
 
 
+def test_meters_whose_clocks_differ_by_seconds(folder):
+    rows = [f"{time},house,1\n{time + pd.Timedelta(seconds=3)},café,2\n" for time in TIMES]
+    series, warnings = folder.read("time,id,value\n" + "".join(rows))
+    assert (kva(series).real.tolist(), series.step_hours) == ([[1, 2]] * 60, 0.25)
+    assert warned(warnings, "rounded to the minute", "60")
+
+
 def test_step_numbers(folder):
     series, warnings = folder.timed([3, 1, 2])
     assert (house(series), series.step_hours) == ([1, 2, 0], 1)
@@ -102,6 +109,8 @@ def test_step_numbers(folder):
     assert (house(series), series.step_hours) == ([2, 2, 4], 0.5)
     assert not warned(warnings, "an hour")
     assert folder.timed([0, 5, 10], header="Time (min)")[0].step_hours == 5 / 60
+    assert folder.read("time,house\nmin,kW\n0,1\n5,2\n")[0].step_hours == 5 / 60
+    assert house(folder.timed(["2;0", "1;23", "2;1"], header="day;hour")[0]) == [1, 0, 2]
     assert folder.timed([0, 0.5, 1], header="hour")[0].step_hours == 0.5
     with refused("0.5", "no step number"):
         folder.timed([0, 0.5, 1])
