@@ -62,7 +62,8 @@ def edit_commands(wiring: Wiring, board: Switchboard, choice: np.ndarray) -> lis
 
     after = {name: tuple(renumbered(name, t) for t in terminals) for name, terminals in wiring.terminals.items()}
     edits = [_edit(name, terminals) for name, terminals in after.items() if terminals != wiring.terminals[name]]
-    return edits + _control_edits(wiring, after, by_bus) + _watcher_edits(wiring, by_bus)
+    edits += _control_edits(wiring, after, by_bus)
+    return edits + [command for watcher in wiring.watchers if watcher.bus in by_bus for command in watcher.refresh]
 
 
 def _as_permutation(renumbered: dict[int, int]) -> dict[int, int]:
@@ -85,17 +86,6 @@ def _edit(name: str, terminals: tuple[Terminal, ...]) -> str:
     form = "wdg={} bus={}" if name.startswith(("Transformer.", "AutoTrans.")) else "bus{}={}"
     settings = (form.format(place, quoted(_bus_text(t))) for place, t in enumerate(terminals, 1) if any(t.numbers))
     return f"Edit {quoted(name)} {' '.join(settings)}"
-
-
-def _watcher_edits(wiring: Wiring, by_bus: Renumbering) -> list[str]:
-    """An edit makes a control take its element's new nodes. It also makes a fuse or a relay close its line."""
-    edits = []
-    for watcher in wiring.watchers:
-        if watcher.bus in by_bus:
-            edits.append(f"Edit {quoted(watcher.name)} {watcher.setting}={quoted(watcher.value)}")
-            opened = wiring.opened.get(watcher.switched, ())
-            edits += [f"Open {quoted(watcher.switched)} {terminal} {conductor}" for terminal, conductor in opened]
-    return edits
 
 
 def _control_edits(wiring: Wiring, after: dict[str, tuple[Terminal, ...]], by_bus: Renumbering) -> list[str]:

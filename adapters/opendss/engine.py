@@ -143,11 +143,16 @@ def settle_and_hold(engine: Any) -> list[str]:
     held = [] if failure else _hold_generators(engine)
     engine.Text.Command("set controlmode=off")
     if failure := failure or solve(engine):
-        loads = [name for name in each(engine, engine.Loads) if has_neutral_impedance(engine)]
-        hint = f"OpenDSS cannot solve the Rneut of {listing(loads)}: use a Reactor from the neutral to ground."
-        remedy = hint if loads else "Check the loads' sizes, the lines' units and the controls' bands."
-        raise InputError(f"The base case has no solution in OpenDSS: {failure}. {remedy}")
+        raise InputError(f"The base case has no solution in OpenDSS: {failure}. {_remedy(engine)}")
     return held
+
+
+def _remedy(engine: Any) -> str:
+    if loads := [name for name in each(engine, engine.Loads) if has_neutral_impedance(engine)]:
+        return f"OpenDSS cannot solve the Rneut of {listing(loads)}: use a Reactor from the neutral to ground."
+    if not np.isfinite(node_voltages(engine)).all() and (dead := engine.Topology.AllIsolatedBranches()):
+        return f"Nothing ties the dead section at {listing(list(dead))} to ground: disable it, or give it capacitance."
+    return "Check the loads' sizes, the lines' units and the controls' bands."
 
 
 def build_admittances(engine: Any) -> None:

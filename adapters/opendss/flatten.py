@@ -34,7 +34,7 @@ _FILE_PROPERTY = re.compile(
     r"""(?<![\w.])(file|(?:pq)?csv[a-z]*|sng[a-z]*|dbl[a-z]*)\s*=\s*("[^"]*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|[^\s,)\]}"']+)""",
     re.IGNORECASE,
 )
-_SUSPECT = re.compile(r"file|csv|sng|dbl|userm|shaftm|dynadl|deb|mem|\ba[ction]*\s*=", re.IGNORECASE)
+_SUSPECT = re.compile(r"file|csv|sng|dbl|userm|shaftm|dynadl|deb|mem|acti| a[ction]*\s*=")
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _STRAY_BYTES = re.compile(rb"\xef\xbb\xbf|[\x00\x0b\x0c\x1a]|\r(?!\n)|\n[ \t]+/\*")
 _ODD_SPACE = re.compile("[\0\xa0\u2007\u202f\u200b]")  # As pasted from a web page or a document.
@@ -100,7 +100,7 @@ class Flattener:
         name, word, _, end = next(given, ("", "", 0, 0))
         command = "edit" if name else expanded(word.lower(), self._command_names)
         if command in _DEFINING:
-            self._keep(self._definition(line) if _SUSPECT.search(line) else line)
+            self._keep(self._definition(line) if _SUSPECT.search(line.lower()) else line)
         elif command in _WITHOUT_ITS_REPORT:
             self._verbatim = False
             self._line(_WITHOUT_ITS_REPORT[command])

@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 from phaseswap_pp import processes
 from phaseswap_pp.adapters.opendss import engine as dss
 from phaseswap_pp.adapters.opendss import supervision
+from phaseswap_pp.adapters.opendss.copying import loss_warnings, mend
 from phaseswap_pp.adapters.opendss.elements import refuse_unsupported
 from phaseswap_pp.adapters.opendss.flatten import Flattener
-from phaseswap_pp.adapters.opendss.live import check_copy
 from phaseswap_pp.adapters.opendss.reader import read_network
 from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.adapters.opendss.shapes import Clock, read_series
@@ -68,12 +68,13 @@ def read(source: Path | Script, clock: Clock | None) -> Reading:
 
 def _read_engine(engine: Any, script: Script, clock: Clock | None) -> Reading:
     refuse_unsupported(engine)
-    if script.original:
-        check_copy(engine, script.original)
+    if original := script.original:
+        script = mend(engine, script)
     held = dss.settle_and_hold(engine)
     loss_kw = engine.Circuit.Losses()[0] / 1000
     wiring = read_wiring(engine)
     network = read_network(engine, wiring, held)
     series, warnings = read_series(engine, network, clock) if clock else (None, [])
+    warnings += loss_warnings(original, loss_kw)
     network = replace(network, series=series, warnings=(*script.warnings, *network.warnings, *warnings))
     return Reading(script, network, wiring, loss_kw)

@@ -10,7 +10,7 @@ from phaseswap_pp.adapters.opendss import engine as dss
 from phaseswap_pp.adapters.opendss.elements import Active, Passive, actives, passives
 from phaseswap_pp.adapters.opendss.phasing import Phasing, changes_level
 from phaseswap_pp.adapters.opendss.wiring import Wiring
-from phaseswap_pp.errors import listing
+from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.model import GROUND, NO_PHASE, Branch, Bus, Device, Leg, Network
 
 _BASE_TOLERANCE = 1.25  # A voltage base further than this from the windings' rating is a slip in `VoltageBases`.
@@ -22,6 +22,7 @@ def read_network(engine: Any, wiring: Wiring, held: list[str]) -> Network:
     elements, devices = passives(engine), actives(engine, warnings)
     voltages = dss.node_voltages(engine)
     names = [name.rpartition(".") for name in ["ground.0", *dss.node_names(engine)]]
+    _refuse_loose_nodes(wiring, names[1:])
     bus_names, bus_of = np.unique([name[0] for name in names], return_inverse=True)
     phasing = Phasing(elements, voltages, bus_of)
 
@@ -64,6 +65,20 @@ def read_network(engine: Any, wiring: Wiring, held: list[str]) -> Network:
             engine, held, [device.name for device in supplied if not device.name.startswith("Load.")]
         ),
     )
+
+
+def _refuse_loose_nodes(wiring: Wiring, names: list[tuple[str, str, str]]) -> None:
+    """With a node that only a control declares, OpenDSS's matrix is singular, yet it reports a solution."""
+    watched = {watcher.bus for watcher in wiring.watchers}
+    enabled = (terminals for name, terminals in wiring.terminals.items() if name not in wiring.disabled)
+    wired = {(t.bus, number) for terminals in enabled for t in terminals if t.bus in watched for number in t.numbers}
+    for bus, _, number in names:
+        if bus in watched and (bus, int(number)) not in wired:
+            watchers = listing([watcher.name for watcher in wiring.watchers if watcher.bus == bus])
+            raise InputError(
+                f"Nothing is wired to node {bus}.{number}, which {watchers} refers to, so OpenDSS's solution means "
+                "nothing. Define the control after the last edit of its element, or disable it."
+            )
 
 
 def _connected(elements: list[Passive], devices: list[Active]) -> list[int]:

@@ -1,10 +1,19 @@
 """An OpenDSS circuit as a flat list of commands, with its data files beside it."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from phaseswap_pp.errors import InputError
 
 DATA_FOLDER = "rephased-data"
+
+
+class Original(NamedTuple):
+    """Figures from the live engine that a script was saved from, by element."""
+
+    settings: dict[str, tuple[str | None, ...]]
+    admittances: dict[str, tuple[float, ...]]
+    loss_kw: float | None
 
 
 @dataclass(frozen=True)
@@ -15,7 +24,7 @@ class Script:
     encoding: str = "utf-8"  # Of the names in the user's files.
     sources: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    original: dict[str, tuple[float, float]] = field(default_factory=dict)  # Of the live engine that this copies.
+    original: Original | None = None
 
     @classmethod
     def of(cls, text: str, origin: str) -> "Script":

@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss.script import quoted
 
 # Controls and meters, each with a property that can be set again to no other effect than to look at its element anew.
 _WATCHERS = {
@@ -37,9 +38,7 @@ class Watcher(NamedTuple):
 
     name: str
     bus: str
-    setting: str
-    value: str
-    switched: str  # The element that it opens and closes, if any.
+    refresh: tuple[str, ...]  # The commands that make it take the new nodes, and undo what else that does.
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,6 @@ class Wiring:
     watched_buses: tuple[tuple[str, str, tuple[Terminal, ...]], ...]  # A control, its property, and the buses there.
     watched_phases: tuple[PhaseWatch, ...]
     watchers: tuple[Watcher, ...]
-    opened: dict[str, list[tuple[int, int]]]  # The open terminals and conductors of each switched element.
 
 
 def parse_terminal(text: str, phases: int, conductors: int) -> Terminal:
@@ -61,8 +59,9 @@ def parse_terminal(text: str, phases: int, conductors: int) -> Terminal:
 
 
 def read_wiring(engine: Any) -> Wiring:
-    terminals, disabled = {}, {}
-    buses, phases, watchers = [], [], []
+    terminals, disabled = {}, dict[str, None]()
+    buses: list[tuple[str, str, tuple[Terminal, ...]]] = []
+    phases, watching = [], []
     element, value = engine.CktElement, engine.Properties.Value
     kinds = dict.fromkeys(name.partition(".")[0] for name in engine.Circuit.AllElementNames())
     for name in dss.of_classes(engine, kinds):
@@ -74,8 +73,8 @@ def read_wiring(engine: Any) -> Wiring:
                 disabled[name] = None
         elif element.Enabled() and (copied := element.BusNames()):
             switched = value("SwitchedObj") if kind in dss.SWITCHING else ""
-            setting = _WATCHERS[kind]
-            watchers.append(Watcher(name, copied[0].partition(".")[0].lower(), setting, value(setting), switched))
+            edit = f"Edit {quoted(name)} {_WATCHERS[kind]}={quoted(value(_WATCHERS[kind]))}"
+            watching.append((name, copied[0].partition(".")[0].lower(), edit, switched))
         if kind == "RegControl" and (remote := value("Bus").lower()):
             buses.append((name, "Bus", (parse_terminal(remote, element.NumPhases(), element.NumPhases()),)))
         if kind == "InvControl" and (named := re.findall(r"[^\s,\[\]\"']+", value("MonBus").lower())):
@@ -85,12 +84,22 @@ def read_wiring(engine: Any) -> Wiring:
                 capacitor = f"Capacitor.{value('Capacitor').removeprefix('Capacitor.')}"
                 watched = value("Element"), int(value("Terminal")) - 1, int(value(setting)) - 1
                 phases.append(PhaseWatch(name, setting, capacitor, *watched))
-    opened = {watcher.switched: _open_conductors(engine, watcher.switched) for watcher in watchers if watcher.switched}
-    return Wiring(terminals, disabled, tuple(buses), tuple(phases), tuple(watchers), opened)
+    watchers = (
+        Watcher(name, bus, (edit, *_restoring(engine, name, switched))) for name, bus, edit, switched in watching
+    )
+    return Wiring(terminals, disabled, tuple(buses), tuple(phases), tuple(watchers))
 
 
-def _open_conductors(engine: Any, name: str) -> list[tuple[int, int]]:
-    engine.Circuit.SetActiveElement(name)
-    element = engine.CktElement
+def _restoring(engine: Any, control: str, switched: str) -> list[str]:
+    """An edit makes a fuse or a relay close its line, and a storage controller set its fleet's rates."""
+    element, value = engine.CktElement, engine.Properties.Value
+    if control.startswith("StorageController."):
+        return [
+            f"Edit {quoted(name)} %Charge={value('%Charge')} %Discharge={value('%Discharge')}"
+            for name in dss.each(engine, engine.Storages)
+        ]
+    if not switched:
+        return []
+    engine.Circuit.SetActiveElement(switched)
     places = product(range(1, element.NumTerminals() + 1), range(1, element.NumPhases() + 1))
-    return [place for place in places if element.IsOpen(*place)]
+    return [f"Open {quoted(switched)} {end} {wire}" for end, wire in places if element.IsOpen(end, wire)]

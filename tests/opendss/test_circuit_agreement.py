@@ -156,6 +156,11 @@ def test_lengths_are_in_km_where_the_unit_is_known(tmp_path):
         ("New Isource.i bus1=b amps=5", "Isource.i cannot be modelled"),
         ("New Fault.f bus1=b.1 r=100", "Fault.f is applied"),
         ("New Storage.s bus1=b kv=12.47 controlmode=gfm", "Storage.s is grid-forming"),
+        (
+            "New Line.l bus1=b.1 bus2=c.1 phases=1\nNew Monitor.m element=Line.l terminal=2\nEdit Line.l bus2=c.2",
+            "Nothing is wired to node c.1, which Monitor.m",
+        ),
+        ("New Line.adrift bus1=c.1 bus2=d.1 phases=1 c1=0 c0=0", "dead section at Line.adrift"),
         ("Set LoadModel=Admittance", "LoadModel=Admittance"),
         ("Set CktModel=Positive", "positive-sequence"),
         ("New Load.l bus1=b\nOpen Load.l 1 2", "Load.l has some conductors open"),

@@ -44,30 +44,60 @@ def test_public_feeders_in_an_engine(feeders, name):
     assert Ours(plain.engine).loss_kw() == pytest.approx(plain.loss_kw, rel=1e-5)
 
 
-def test_what_the_user_changed_in_the_engine_counts(tmp_path):
-    master = small(
-        tmp_path,
-        """New Load.x bus1=b.2 phases=1 kv=7.2 xfkva=300 pf=0.9
-        New Line.l bus1=b bus2=c length=1
-        New Load.c bus1=c kv=12.47 kw=500
-        New Capacitor.c bus1=b kv=12.47 kvar=900
-        New CapControl.c capacitor=c element=Line.second type=voltage ptratio=60 on=90 off=140
-        New PVSystem.p bus1=b.3 phases=1 kv=7.2 pmpp=400 kva=400""",
-    )
-    plain = Plain(master).run("set allocationfactors=0.9 loadmult=1.2 year=3", "open Line.l 1", "disable Load.little")
-    engine = plain.engine
-    engine.Loads.Name("big")
-    engine.Loads.kW(333)
-    engine.Lines.Name("first")
-    engine.Lines.Length(3.5)
-    engine.Capacitors.Name("c")
-    engine.Capacitors.Open()
-    engine.PVsystems.Name("p")
-    engine.PVsystems.Irradiance(0.5)
-    engine.Vsources.Name("source")
-    engine.Vsources.PU(1.03)
-    ours = Ours(engine)
-    assert ours.loss_kw() == pytest.approx(plain.settle().loss_kw, rel=1e-5)
+EVERYTHING = """New LoadShape.s npts=2 interval=1 mult=[0.5 1]
+New Load.x bus1=b.2 phases=1 kv=7.2 xfkva=300 pf=0.9 daily=s
+New Line.l bus1=b bus2=c length=1
+New Transformer.t buses=[c d] kvs=[12.47 0.48] kvas=[900 900]
+New RegControl.r transformer=t winding=2 vreg=120 band=2 ptratio=2.3094
+New Load.d bus1=d kv=0.48 kw=500
+New Capacitor.c bus1=b kv=12.47 kvar=900
+New CapControl.c capacitor=c element=Line.second type=voltage ptratio=60 on=90 off=140
+New Generator.g bus1=a kv=12.47 kw=200 pf=0.95
+New PVSystem.p bus1=b.3 phases=1 kv=7.2 pmpp=400 kva=500"""
+SETTERS = [
+    ("Loads", "big", {"kW": 333, "Model": 5, "kV": 7.0, "Vminpu": 0.99}),
+    ("Loads", "little", {"kvar": -90, "Daily": "s"}),
+    ("Loads", "x", {"PF": 0.7, "AllocationFactor": 0.9}),
+    ("Lines", "first", {"Length": 3.5, "R1": 0.5}),
+    ("Transformers", "t", {"Xhl": 3, "kVA": 600, "R": 0.9}),
+    ("RegControls", "r", {"ForwardVreg": 125}),
+    ("Capacitors", "c", {"kvar": 300}),
+    ("Capacitors", "c", {"States": [0]}),
+    ("CapControls", "c", {"OFFSetting": 100}),
+    ("Generators", "g", {"kW": 700, "kvar": -100}),
+    ("PVsystems", "p", {"Irradiance": 0.5, "pf": -0.9}),
+    ("PVsystems", "p", {"kvar": 200}),
+    ("Vsources", "source", {"PU": 1.03}),
+    ("LoadShape", "s", {"PMult": [2.0, 0.1], "HrInterval": 0.5}),
+]
+
+
+@pytest.mark.parametrize(("kind", "name", "values"), SETTERS)
+def test_what_the_user_set_through_the_api_counts(tmp_path, kind, name, values):
+    plain = Plain(small(tmp_path, EVERYTHING))
+    interface = getattr(plain.engine, kind)
+    interface.Name(name)
+    for setter, value in values.items():
+        getattr(interface, setter)(value)
+    plain.run("batchedit load..* enabled=yes", "batchedit capacitor..* enabled=yes", "batchedit line..* enabled=yes")
+    ours = Ours(plain.settle().engine, shapes="daily", steps=2, step_minutes=30)
+    assert ours.model.loss_kw == pytest.approx(plain.loss_kw, rel=1e-5)
+    plain.run("disable CapControl.c")
+    np.testing.assert_allclose(ours.losses(), plain.losses_over("daily", 2, 30), 1e-5)
+
+
+def test_commands_since_the_last_solve_count(tmp_path):
+    plain = Plain(small(tmp_path, EVERYTHING))
+    plain.run("set allocationfactors=0.9 loadmult=1.2 year=3", "open Capacitor.c 1", "disable Load.little")
+    assert Ours(plain.engine).loss_kw() == pytest.approx(plain.settle().loss_kw, rel=1e-5)
+
+
+def test_a_solution_that_the_copy_does_not_give_is_named(tmp_path):
+    plain = Plain(small(tmp_path))
+    assert Ours(plain.engine).network.warnings == ()
+    plain.engine.Vsources.Name("source")
+    plain.engine.Vsources.PU(1.04)
+    assert "The engine's last solution loses" in Ours(plain.engine).network.warnings[0]
 
 
 def test_an_engine_that_never_solved(tmp_path):

@@ -166,7 +166,6 @@ WATCHERS = {
     "InvControl": "mode=voltvar vvc_curve1=vv deltaq_factor=0.5",
     "ExpControl": "vreg=1 slope=5",
     "StorageController": "element=Line.on kwtarget=100 modedis=peakshave",
-    "GenDispatcher": "element=Line.on kwlimit=100 kwband=20",
 }
 
 
@@ -179,7 +178,6 @@ def test_a_control_or_meter_behind_a_lateral_leaves_no_old_node_and_changes_no_s
         New Load.e bus1=e.1 phases=1 kv=7.2 kw=300
         New Capacitor.c bus1=e.1 phases=1 kv=7.2 kvar=50
         New PVSystem.p bus1=e.1 phases=1 kv=7.2 pmpp=50 kva=80
-        New Generator.g bus1=e.1 phases=1 kv=7.2 kw=20
         New Storage.s bus1=e.1 phases=1 kv=7.2 kwrated=200 kwhrated=900
         New Line.spur bus1=e.1 bus2=f.1 phases=1
         New Load.f bus1=f.1 phases=1 kv=7.2 kw=300

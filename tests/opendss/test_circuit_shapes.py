@@ -23,7 +23,7 @@ CASES = {
     "a yearly shape of its own": "Edit Load.big daily=s yearly=t",
     "load multiplier": f"Set LoadMult=0.8\nEdit Load.big daily=s status=exempt{LOAD}kw=99 daily=s status=fixed",
     "growth": "Set year=5\nEdit Load.big daily=s",
-    "fixed kvar": f"Edit Load.big daily=t model=6 vminpu=0.8\nEdit Load.little daily=s model=7 vminpu=0.8{LOAD}kw=99 daily=t model=3",
+    "fixed kvar": f"Edit Load.big daily=t model=6 vminpu=0.8{LOAD}kw=99 daily=s model=7 vminpu=0.8",
     "three phases": "New Load.x bus1=b kv=12.47 conn=delta kw=900 daily=t",
     "kW with a power factor": f"{KW}{LOAD}kw=1 pf=-0.9 daily=kw\nSet LoadMult=0.5",
     "kW with the power factor last": f"{KW}{LOAD}daily=kw pf=0.8",
