@@ -14,6 +14,7 @@ from phaseswap_pp.adapters.three_phase import leg_destinations
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.model import Network
 from phaseswap_pp.network.points import Switchboard
+from phaseswap_pp.validation import delivered
 from phaseswap_pp.validation.probes import Voltmeters, node_names
 from phaseswap_pp.validation.solving import Measured, Stage, Timetable, measure
 from phaseswap_pp.validation.stand_ins import Drive
@@ -35,9 +36,10 @@ def opendss_jobs(
         timetable = Timetable(
             steps, network.series.step_hours, model.clock.mode if model.clock else "", Drive(legs, kva)
         )
-    moves = Script.of(files["moves.dss"].decode(model.script.encoding, errors="replace"), "moves.dss")
+    moves = delivered.moves_script(model.script, files)
+    to_run = None if delivered.needs_no_run(model.script, files) else files
     base = Stage(node_names(buses, network, network.node_number), meters, None, timetable)
-    rephased = Stage(node_names(buses, network, node_numbers(board, choice)), meters, moves, timetable, files)
+    rephased = Stage(node_names(buses, network, node_numbers(board, choice)), meters, moves, timetable, to_run)
     return [(model.script, [base]), (model.script, [rephased])] if timetable else [(model.script, [base, rephased])]
 
 

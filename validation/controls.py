@@ -9,10 +9,12 @@ import numpy as np
 
 from phaseswap_pp.adapters.opendss import jobs
 from phaseswap_pp.adapters.opendss.model import OpenDSSModel
+from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.model import GROUND, NO_PHASE, Network
 from phaseswap_pp.network.records import Controlled, Limits
 from phaseswap_pp.network.tree import FeederTree
+from phaseswap_pp.validation import delivered
 from phaseswap_pp.validation.comparison import FLOOR_KW
 from phaseswap_pp.validation.free_run import Head, Settled, settle
 from phaseswap_pp.validation.probes import Voltmeters
@@ -48,7 +50,7 @@ def with_controls(
         if model not in _bases or (heads and not _bases[model].settled.neutral_a):
             _bases[model] = _figures(model.network, jobs.in_helper(settle, model.script, heads))
         before = _bases[model]
-        after = _figures(model.network, jobs.in_helper(settle, files, heads))
+        after = _figures(model.network, jobs.in_helper(settle, _rephased(model.script, files), heads))
     except InputError as error:
         return Controlled(holds=False, problems=(str(error),))
     old, new = before.settled, after.settled
@@ -70,6 +72,10 @@ def with_controls(
             if new.positions.get(name, position) != position
         ),
     )
+
+
+def _rephased(master: Script, files: dict[str, bytes]) -> Script | dict[str, bytes]:
+    return master.followed_by(delivered.moves_script(master, files)) if delivered.needs_no_run(master, files) else files
 
 
 def _has_controls(network: Network) -> bool:

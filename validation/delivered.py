@@ -14,6 +14,7 @@ from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.validation import probes
 
 _OTHER_CONTROLS = ("InvControl", "ExpControl", "StorageController", "GenDispatcher")
+MOST_COMMANDS = 20_000  # OpenDSS reads a file in a time that grows with the square of its length.
 _WHOLE_MATRIX = 2
 _SAME_LOSS = 1e-5
 _FLOOR_KW = 1e-6
@@ -26,6 +27,25 @@ class Description:
     nodes: list[str]
     voltages: np.ndarray
     loss_kw: float | None  # None where taps and capacitor steps do not fix the state of the controls.
+
+
+def moves_script(master: Script, files: dict[str, bytes]) -> Script:
+    return Script.of(files["moves.dss"].decode(master.encoding, errors="replace"), "moves.dss")
+
+
+def needs_no_run(master: Script, files: dict[str, bytes]) -> bool:
+    """Whether rephased.dss is very long, and by its text alone is the master followed by moves.dss."""
+    if len(master.commands) <= MOST_COMMANDS:
+        return False
+    written = _commands(Script.of(files["rephased.dss"].decode(errors="replace"), "rephased.dss"))
+    if master.verbatim and written == [f"Redirect {quoted(master.sources[0])}", "Redirect moves.dss"]:
+        return True
+    has_data = all(files.get(name) == content for name, content in master.data.items())
+    return has_data and written == _commands(master.followed_by(moves_script(master, files)))
+
+
+def _commands(script: Script) -> list[str]:
+    return [text for text, _, _ in script.commands if not text.startswith("!")]
 
 
 @contextlib.contextmanager

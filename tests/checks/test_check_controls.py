@@ -10,6 +10,7 @@ from feeder_generator import random_feeder
 from phaseswap_pp.adapters.opendss import jobs
 from phaseswap_pp.network.records import Limits
 from phaseswap_pp.powerflow import layout
+from phaseswap_pp.validation import delivered
 from phaseswap_pp.validation.controls import with_controls
 
 WIDE = Limits(v_min_pu=0.8, v_max_pu=1.2)
@@ -48,6 +49,16 @@ def test_the_base_is_solved_once(tmp_path, helper_jobs):
     helper_jobs.clear()
     assert controlled(study, BETTER) == controlled(study, BETTER)
     assert len(helper_jobs) == 3
+
+
+@pytest.mark.parametrize("flattened", [False, True])
+def test_a_very_long_file_that_is_read_gives_what_it_would_if_run(tmp_path, monkeypatch, flattened):
+    study = regulated(tmp_path, *["Show voltages"] * flattened)
+    files, run = study.files(study.moving(BETTER)), controlled(study, BETTER)
+    monkeypatch.setattr(delivered, "MOST_COMMANDS", 0)
+    assert delivered.needs_no_run(study.model.script, files)
+    assert controlled(study, BETTER) == run
+    assert study.check(study.moving(BETTER)).passed
 
 
 def test_the_figures_are_those_of_plain_opendss(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 from checked_feeder import small_feeder, small_net
 from checked_study import Study, failure
 
-from phaseswap_pp.validation import nets
+from phaseswap_pp.validation import delivered, nets
 from phaseswap_pp.validation.check import base_mismatch
 from phaseswap_pp.validation.comparison import TRANSLATED, saving_problems
 
@@ -74,7 +74,9 @@ def test_the_files_of_another_plan_fail(study):
         (True, b"New Load.lamp", b"! New Load.lamp", "Load.lamp"),
     ],
 )
-def test_a_rephased_file_that_is_not_the_moves_file_fails(tmp_path, flattened, old, new, said):
+@pytest.mark.parametrize("most", [delivered.MOST_COMMANDS, 0], ids=["run", "read"])
+def test_a_rephased_file_that_is_not_the_moves_file_fails(tmp_path, monkeypatch, most, flattened, old, new, said):
+    monkeypatch.setattr(delivered, "MOST_COMMANDS", most)
     study = Study(small_feeder(tmp_path, flattened=flattened))
     files = study.files(choice := study.moving({"Line.tap": 1}))
     assert said in failure(study.check(choice, files | {"rephased.dss": files["rephased.dss"].replace(old, new)}))
