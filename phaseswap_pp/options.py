@@ -96,6 +96,7 @@ class Options(Inputs):
     vmax: float | None = None
     max_vuf: float | None = None
     max_neutral_current: float | None = None
+    strict_overloads: bool = False
 
     energy_price: float | None = None
     move_cost: float | None = None

@@ -44,7 +44,7 @@ def _write_message(stream: IO[bytes], message: Any) -> None:
     stream.flush()
 
 
-class _Helper:
+class Helper:
     def __init__(self, preload: str) -> None:
         paths = [*(str(Path(entry).absolute()) for entry in sys.path), str(Path(__file__).parent.parent)]
         self.process = subprocess.Popen(
@@ -82,13 +82,13 @@ class _Helper:
             self.process.stdin.close()
 
 
-_idle: dict[tuple[int, str], list[_Helper]] = defaultdict(list)
+_idle: dict[tuple[int, str], list[Helper]] = defaultdict(list)
 
 
 def warm_up(preload: str) -> None:
     """Start a helper now, so that it has imported the module `preload` by the time that it is needed."""
     if not (idle := _idle[os.getpid(), preload]):
-        idle.append(_Helper(preload))
+        idle.append(Helper(preload))
 
 
 def call(preload: str, function: Callable[..., T], *arguments: Any, timeout: float | None = None) -> T:
@@ -98,7 +98,7 @@ def call(preload: str, function: Callable[..., T], *arguments: Any, timeout: flo
         while (helper := idle.pop()).process.poll() is not None:
             helper.stop()
     except IndexError:
-        helper = _Helper(preload)
+        helper = Helper(preload)
     try:
         succeeded, result = helper.call(function, arguments, timeout)
     except BaseException:

@@ -13,6 +13,7 @@ from phaseswap_pp.adapters.paper import PaperModel
 from phaseswap_pp.errors import InputError, suggestion
 from phaseswap_pp.fitting import Fitted, fit
 from phaseswap_pp.network.details import Details
+from phaseswap_pp.network.overloads import overload_groups
 from phaseswap_pp.network.plan import Plan
 from phaseswap_pp.network.points import SwapPoint, Switchboard
 from phaseswap_pp.network.records import Controlled, Limits, Move, Period, Verification
@@ -72,6 +73,8 @@ def optimize(
     unmet = goal.breaches(sweep, order.solved, -1)
     if unmet:
         _warn(warnings, f"The limits cannot be met by any plan found. In the nearest, {'; '.join(unmet)}.")
+    if moves and not options.strict_overloads:
+        _warn(warnings, planner.other_overloads(order.choice))
     series = network.series
     plan = Plan(
         model=model.name,
@@ -108,9 +111,8 @@ def _order_that_holds(model: Model, planner: Planner, warnings: list[str]) -> tu
 
     def controlled(order: WorkOrder) -> Controlled | None:
         needs_saving = goal.aim is None and bool(order.points) and not goal.shortfall(order.solved)[0]
-        return with_controls(
-            model, model.files(sweep.board, order.choice, []), goal.limits([]), needs_saving=needs_saving
-        )
+        files, limits = model.files(sweep.board, order.choice, []), goal.limits(goal.breaches(sweep, order.solved, -1))
+        return with_controls(model, files, limits, needs_saving=needs_saving, groups=planner.overload_groups)
 
     orders = planner.work_orders(options.max_moves)
     best = next(orders)
@@ -175,7 +177,9 @@ def verify(source: Any, plan: Plan, given: dict[str, Any]) -> Verification:
     files = model.files(sweep.board, fitted.choice, _in_words(plan._moves))
     limits = plan.limits or Limits(v_min_pu=DEFAULT_BAND_PU[0], v_max_pu=DEFAULT_BAND_PU[1])
     checked = cross_check(model, sweep, fitted.choice, files)
-    checked = replace(checked, controls=with_controls(model, files, limits, needs_saving=plan.saving_kw > 0))
+    groups = overload_groups(fitted.tree, sweep.board, strict=plan.options.get("strict_overloads") is True)
+    controls = with_controls(model, files, limits, needs_saving=plan.saving_kw > 0, groups=groups)
+    checked = replace(checked, controls=controls)
     if not fitted.same_period:
         return replace(
             checked, notes=(*checked.notes, "The plan's own figures are for other time steps, and were not compared.")

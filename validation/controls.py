@@ -12,6 +12,7 @@ from phaseswap_pp.adapters.opendss.model import OpenDSSModel
 from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.model import GROUND, NO_PHASE, Network
+from phaseswap_pp.network.overloads import UNAFFECTED
 from phaseswap_pp.network.records import Controlled, Limits
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.validation import delivered
@@ -40,9 +41,17 @@ _bases: WeakKeyDictionary[OpenDSSModel, _Figures] = WeakKeyDictionary()
 
 
 def with_controls(
-    model: "Model", files: dict[str, bytes], limits: Limits, *, needs_saving: bool = True
+    model: "Model",
+    files: dict[str, bytes],
+    limits: Limits,
+    *,
+    needs_saving: bool = True,
+    groups: np.ndarray | None = None,
 ) -> Controlled | None:
-    """None unless the model has controls. Both cases are snapshots, also in a study over time."""
+    """None unless the model has controls. Both cases are snapshots, also in a study over time.
+
+    `groups` are those of `overload_groups`; without them every branch is judged alone.
+    """
     if not isinstance(model, OpenDSSModel) or not _has_controls(model.network):
         return None
     try:
@@ -56,7 +65,9 @@ def with_controls(
     old, new = before.settled, after.settled
     # A study over time set its aim and its limits on the steps, of which the snapshot need not be one.
     over_time = model.network.series is not None
-    problems = _broken_limits(before, after, limits, over_time or not limits.met) + _overloads(model.network, old, new)
+    problems = _broken_limits(before, after, limits, over_time or not limits.met) + _overloads(
+        model.network, old, new, groups
+    )
     if needs_saving and not over_time and _has_moves(files) and new.loss_kw > old.loss_kw - FLOOR_KW:
         problems.insert(0, f"the saving vanishes: the loss goes from {old.loss_kw:.4f} to {new.loss_kw:.4f} kW")
     return Controlled(
@@ -145,9 +156,16 @@ def _broken_limits(before: _Figures, after: _Figures, limits: Limits, lenient: b
     return broken
 
 
-def _overloads(network: Network, before: Settled, after: Settled) -> list[str]:
-    rated = [branch.name for branch in network.branches if any(branch.rating_a)]
-    loadings = ((name, before.loading_percent[name], after.loading_percent.get(name, 0.0)) for name in rated)
+def _overloads(network: Network, before: Settled, after: Settled, groups: np.ndarray | None) -> list[str]:
+    members = defaultdict(list)
+    for branch, group in zip(network.branches, range(len(network.branches)) if groups is None else groups, strict=True):
+        if any(branch.rating_a) and group != UNAFFECTED:
+            members[group].append(branch.name)
+    loadings = (
+        (name, max(before.loading_percent[other] for other in names), after.loading_percent.get(name, 0.0))
+        for names in members.values()
+        for name in names
+    )
     worse = sorted(
         ((new, old, name) for name, old, new in loadings if new > max(100, old * _LOADING_MARGIN)), reverse=True
     )

@@ -33,7 +33,7 @@ def run(app: Callable[..., object]) -> None:
     logger.handlers, logger.propagate = [_Notices()], False
     logger.setLevel(logging.INFO)
     try:
-        app(prog_name="phaseswap")
+        app(prog_name="phaseswap", windows_expand_args=False)  # A lock's glob is not for files.
     except InputError as error:
         say(f"Error: {error}")
         sys.exit(2)

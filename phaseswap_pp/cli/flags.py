@@ -51,6 +51,7 @@ STUDY = {
         Flag("vmax", float, "PU", "The highest voltage. Default: 1.10, or the base case's if higher."),
         Flag("max_vuf", float, "PERCENT", "The highest voltage unbalance (IEC)."),
         Flag("max_neutral_current", float, "AMPS", "The highest neutral current at a feeder head."),
+        Flag("strict_overloads", bool, "", "Also forbid overloads that grow only through a change of voltage."),
     ),
     "Money": (
         Flag("energy_price", float, "PRICE", "The price of a kWh of losses."),
@@ -93,7 +94,7 @@ def _parameter(each: Flag, panel: str) -> inspect.Parameter:
     value, words = (
         ("NAME", f"{each.value.replace('|', ', ')}. {each.help}") if "|" in each.value else (each.value, each.help)
     )
-    option = typer.Option(flag(each.name), metavar=value or None, help=words, rich_help_panel=panel, show_default=False)
+    option = typer.Option(flag(each.name), metavar=value, help=words, rich_help_panel=panel, show_default=False)
     kind, default = (bool, False) if each.kind is bool else (each.kind | None, None)
     return inspect.Parameter(
         each.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]

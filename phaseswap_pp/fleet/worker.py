@@ -11,7 +11,7 @@ from typing import Any
 
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.fleet.job import Job, Outcome, perform, prepare
-from phaseswap_pp.processes import HelperLostError, _Helper
+from phaseswap_pp.processes import HelperLostError, Helper
 
 _START_S = 900.0  # The first start on a machine compiles the solver.
 _FEEDERS_PER_HELPER = 100
@@ -20,8 +20,8 @@ _FEEDERS_PER_HELPER = 100
 @dataclass
 class _Crew:
     lock: threading.Lock = field(default_factory=threading.Lock)
-    idle: list[_Helper] = field(default_factory=list)
-    busy: dict[_Helper, str] = field(default_factory=dict)  # With the batch that it works for.
+    idle: list[Helper] = field(default_factory=list)
+    busy: dict[Helper, str] = field(default_factory=dict)  # With the batch that it works for.
     ended: set[str] = field(default_factory=set)
 
 
@@ -46,7 +46,7 @@ def _in_helper(job: Job, scratch: Path) -> Outcome:
             return Outcome(failure="The batch was stopped.")
         while crew.idle and crew.idle[-1].process.poll() is not None:
             crew.idle.pop().stop()
-        helper = crew.idle.pop() if crew.idle else _Helper(prepare.__module__)
+        helper = crew.idle.pop() if crew.idle else Helper(prepare.__module__)
         crew.busy[helper] = job.batch
     reusable = False
     result: Any

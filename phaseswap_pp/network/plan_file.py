@@ -21,7 +21,7 @@ _FIELDS = {"from": "from_"}  # A key that Python reserves.
 @cache
 def _reader() -> TypeAdapter[tuple[Plan]]:
     """In a tuple, since a plain dataclass takes no settings of its own."""
-    return TypeAdapter(tuple[Plan], config=ConfigDict(allow_inf_nan=False))
+    return TypeAdapter(tuple[Plan], config=ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True))
 
 
 def read_plan(path: str | os.PathLike[str]) -> Plan:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from phaseswap_pp.network.overloads import UNAFFECTED
 from phaseswap_pp.network.records import Limits
 from phaseswap_pp.options import Options
 from phaseswap_pp.planning.solving import Outcome, chunks, solves_at_once
@@ -12,7 +13,7 @@ from phaseswap_pp.powerflow.sweep import Sweep
 
 HOURS_A_YEAR = 8760
 DEFAULT_BAND_PU = (0.90, 1.10)
-OVERLOAD_MARGIN = 0.0
+_OUT_OF_REACH = 2.0**30
 _AIMS = {"loss": None, "unbalance": UNBALANCE, "neutral": NEUTRAL}
 _ROUNDING = 1e-9  # Of the sweep: the base case must meet limits that were taken from it.
 _EXCESS_STEP = 1e-5  # A smaller gain on a broken limit is not worth a move.
@@ -91,7 +92,6 @@ class Goal:
 
 
 def set_goal(sweep: Sweep, base: Outcome, options: Options) -> Goal:
-    """Also tells the sweep what loading to allow, so `base` must come from before that."""
     extreme, loss_kw = base.extreme[0], max(float(base.loss_kw[0]), 1e-9)
     low, high = np.full(EXTREMES, -np.inf), np.full(EXTREMES, np.inf)
     unit, given = np.ones(EXTREMES), np.zeros(EXTREMES, dtype=bool)
@@ -106,8 +106,6 @@ def set_goal(sweep: Sweep, base: Outcome, options: Options) -> Goal:
     }.items():
         if limit is not None:
             (low if slot == V_MIN else high)[slot], given[slot] = limit, True
-    if extreme[LOADING] > 1:
-        sweep.allow_loading(_allowed_loading(sweep))
 
     min_saving_kw = options.min_saving or 0.0
     if options.payback_years and options.move_cost and options.energy_price:
@@ -128,12 +126,20 @@ def set_goal(sweep: Sweep, base: Outcome, options: Options) -> Goal:
     )
 
 
-def _allowed_loading(sweep: Sweep) -> np.ndarray:
-    """Its rating, or for a branch that is overloaded already, its highest loading in the base case."""
+def highest_loadings(sweep: Sweep, choice: np.ndarray) -> np.ndarray:
+    """Of each branch over all steps, as a share of its rating."""
     values, branch = sweep.network.demand.values, sweep.meters.loading_branch
     gauges = np.arange(*sweep.gauge_bounds[1:3])
     highest = np.zeros(len(sweep.network.branches))
     for part in chunks(len(values), solves_at_once(sweep, len(gauges))):
-        readings = sweep.solve(sweep.board.unchanged()[None], values[part], watch=gauges).watched[0]
-        np.maximum.at(highest, branch, abs(readings).max(axis=0))
-    return np.where(highest > 1, highest * (1 + 1e-7 + OVERLOAD_MARGIN), 1.0)[branch]
+        readings = sweep.solve(choice[None], values[part], watch=gauges).watched[0]
+        np.maximum.at(highest, branch, abs(readings).max(axis=0) * sweep.allowed_loading)
+    return highest
+
+
+def allow_present_overloads(sweep: Sweep, loadings: np.ndarray, groups: np.ndarray) -> None:
+    """A branch may carry its rating, or as much as it does in the base case if that is more."""
+    shared = np.zeros(len(groups) + 1)
+    np.maximum.at(shared, groups, loadings)
+    allowed = np.where(groups == UNAFFECTED, _OUT_OF_REACH, np.maximum(1.0, shared[groups] * (1 + 1e-7)))
+    sweep.allow_loading(allowed[sweep.meters.loading_branch])

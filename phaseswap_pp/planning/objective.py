@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from phaseswap_pp.network.points import PERMUTATIONS
 from phaseswap_pp.planning.goal import Goal
 from phaseswap_pp.planning.quadratic import Effects, LossModel
 from phaseswap_pp.planning.solving import Outcome, chunks, outcome, solves_at_once
 from phaseswap_pp.planning.steps import Steps
+from phaseswap_pp.planning.turns import Turns
 from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.search.problem import Record, flat_options, single_moves
 from phaseswap_pp.search.table import Table
@@ -21,8 +21,9 @@ Watch = tuple[int, int, int]  # The kind of extreme, the gauge and the step.
 class FeederObjective:
     """One search's view. It learns which readings break limits, so it serves one search only."""
 
-    def __init__(self, sweep: Sweep, goal: Goal, steps: Steps) -> None:
+    def __init__(self, sweep: Sweep, goal: Goal, steps: Steps, turns: Turns) -> None:
         self.sweep, self.goal, self.steps = sweep, goal, steps
+        self.turns = turns
         self.counts = sweep.board.counts
         self.work = sweep.work * len(steps.values)
         self.batch = max(1, solves_at_once(sweep) // len(steps.values))
@@ -129,25 +130,6 @@ class FeederObjective:
             )
             self._singles = key, loss_kw, readings
         return self._singles[1:]
-
-    def turned(self, choice: np.ndarray) -> np.ndarray:
-        return self._turns[:, np.arange(len(choice)), choice]
-
-    @cached_property
-    def _turns(self) -> np.ndarray:
-        """For each exchange of phases, point and option: the option that it becomes, where the point has that."""
-        board = self.sweep.board
-        turns = np.tile(np.arange(len(PERMUTATIONS), dtype=np.int8), (len(PERMUTATIONS) - 1, len(board.points), 1))
-        for index, point in enumerate(board.points):
-            hot = board.network.buses[point.bus].hot
-            known = {frozenset(option): number for number, option in enumerate(point.options)}
-            for turn, order in enumerate(PERMUTATIONS[1:] if len(hot) == 3 else ()):
-                landing = dict(zip(hot, (hot[place] for place in order), strict=True))
-                for number, option in enumerate(point.options):
-                    new = tuple(landing.get(node, node) for node in option)
-                    found = point.options.index(new) if new in point.options else known.get(frozenset(new), number)
-                    turns[turn, index, number] = found
-        return turns
 
 
 def _pairs(effects: Effects, weight: float, first: np.ndarray, present: np.ndarray) -> np.ndarray:

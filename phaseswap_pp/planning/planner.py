@@ -7,17 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from phaseswap_pp.errors import counted
+from phaseswap_pp.errors import counted, listing
+from phaseswap_pp.network.overloads import overload_groups
 from phaseswap_pp.network.points import SwapPoint, Switchboard
 from phaseswap_pp.network.records import Budget, Search
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Options
 from phaseswap_pp.planning.describing import describe_moves
-from phaseswap_pp.planning.goal import set_goal
+from phaseswap_pp.planning.goal import allow_present_overloads, highest_loadings, set_goal
 from phaseswap_pp.planning.runs import repeat
 from phaseswap_pp.planning.searching import Found, Task, search
 from phaseswap_pp.planning.solving import outcome
 from phaseswap_pp.planning.steps import Steps, stand_ins
+from phaseswap_pp.planning.turns import Turns
 from phaseswap_pp.planning.work_order import WorkOrder, work_order
 from phaseswap_pp.powerflow.metrics import measure
 from phaseswap_pp.powerflow.sweep import Sweep
@@ -30,6 +32,9 @@ class Planner:
         self.sweep = Sweep(tree, Switchboard(network, [point for point in points if not point.fixed]), options.threads)
         unchanged = self.sweep.board.unchanged()
         self.before, self.losses_before = measure(self.sweep, unchanged)
+        self.overload_groups = overload_groups(tree, self.sweep.board, strict=options.strict_overloads)
+        self._loadings = highest_loadings(self.sweep, unchanged)
+        allow_present_overloads(self.sweep, self._loadings, self.overload_groups)
         base = outcome(self.sweep, unchanged[None], Steps.every(network))
         self.goal = set_goal(self.sweep, base, options)
         extremes = [int(self.losses_before.argmax()), *base.step[0].tolist()]
@@ -38,6 +43,7 @@ class Planner:
             self.steps = stand_ins(network, self.losses_before, matched=matched).including(network, extremes)
             if not np.isnan(outcome(self.sweep, unchanged[None], self.steps).loss_kw[0]):
                 break
+        self.turns = Turns(tree, self.sweep.board)
         self._by_budget: dict[int | None, Found] = {}
 
     def search(self, progress: Callable[[float], None]) -> Search:
@@ -47,7 +53,7 @@ class Planner:
             options.population, options.iterations, options.flight_length, options.awareness, options.neighbours
         )
         deadline = time.time() + options.time_limit if options.time_limit else None
-        task = Task(self.sweep, self.goal, self.steps, options.method, settings)
+        task = Task(self.sweep, self.goal, self.steps, self.turns, options.method, settings)
         wanted = dict.fromkeys([*range(1, (options.tradeoff or 0) + 1), options.max_moves])
         budgets = sorted(wanted, key=lambda budget: np.inf if budget is None else budget)
         known: list[np.ndarray] = []
@@ -87,6 +93,22 @@ class Planner:
                 yield order
             if not choice.any():
                 return
+
+    def other_overloads(self, choice: np.ndarray) -> str:
+        """A warning of the branches outside the overload limit that end up with a new or worse overload."""
+        before, after = self._loadings, highest_loadings(self.sweep, choice)
+        worse = np.flatnonzero(after > np.maximum(1.0, before * (1 + 1e-6)))
+        worse = worse[np.argsort(before[worse] - after[worse], kind="stable")]
+        named = [
+            f"{self.sweep.network.branches[k].name} ({100 * before[k]:.1f} to {100 * after[k]:.1f} %)" for k in worse
+        ]
+        if not named:
+            return ""
+        return (
+            f"The loading rises above the rating, or further above it, on {listing(named)}. Each of these carries the "
+            "same loads at a lower voltage, or is one phase of a line whose most loaded phase is no worse. "
+            "Pass --strict-overloads to forbid that too."
+        )
 
     def tradeoff(self) -> Iterator[Budget]:
         for budget in range(1, (self.options.tradeoff or 0) + 1):

@@ -11,6 +11,7 @@ from phaseswap_pp.planning.goal import Goal
 from phaseswap_pp.planning.objective import FeederObjective
 from phaseswap_pp.planning.solving import outcome
 from phaseswap_pp.planning.steps import Steps
+from phaseswap_pp.planning.turns import Turns
 from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.search import cbga, csa, exhaustive, hybrid, icsa, vsa
 from phaseswap_pp.search.problem import OutOfTimeError, Problem, Settings
@@ -33,6 +34,7 @@ class Task:
     sweep: Sweep
     goal: Goal
     steps: Steps
+    turns: Turns
     method: str
     settings: Settings
     max_moves: int | None = None
@@ -57,7 +59,9 @@ def search(task: Task, seed: int, progress: Callable[[float], None] | None = Non
     known = [sweep.board.unchanged(), *task.known]
     evaluations, convergence, stopped = 0, [], None
     for _ in range(_ROUNDS):
-        problem = Problem(FeederObjective(sweep, goal, steps), task.max_moves, known, task.deadline, progress)
+        problem = Problem(
+            FeederObjective(sweep, goal, steps, task.turns), task.max_moves, known, task.deadline, progress
+        )
         stopped = _run(task, problem, rng)
         convergence += _convergence(task, problem, steps, evaluations)
         evaluations += problem.evaluations

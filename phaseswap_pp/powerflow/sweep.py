@@ -114,6 +114,7 @@ class Sweep:
 
     def allow_loading(self, allowed: np.ndarray) -> None:
         """From now on, read each loading as a share of what is `allowed` there."""
+        self.allowed_loading = allowed
         meters, nodes = self.meters, self.network.nodes
         conductors = len(self.incidence.start)
         size = self.board.rows + 1 + conductors

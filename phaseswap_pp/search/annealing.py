@@ -1,6 +1,7 @@
 """Simulated annealing on a Table, by single and pair moves."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,15 @@ from phaseswap_pp.compiled import inlined, kernel
 from phaseswap_pp.search.table import Table
 from phaseswap_pp.threads import in_threads
 
-_COLDEST = 3e-4  # Of the table's scale.
+_COLDEST = 3e-3  # Of the table's scale.
+_COOLING = 0.1
+
+
+class Effort(NamedTuple):
+    proposals: int
+    kept: int  # The table may rank close candidates wrongly, so a run hands several to the exact cost.
+    threads: int
+    blur: float = 0.0  # Noise on each run's single effects, as a share of its heat, so that runs end apart.
 
 
 def anneal(
@@ -16,25 +25,31 @@ def anneal(
     choices: np.ndarray,
     max_moves: int,
     heat: np.ndarray,
-    proposals: int,
+    effort: Effort,
     rng: np.random.Generator,
-    threads: int,
 ) -> np.ndarray:
-    """Refine each candidate, from its own `heat` as a share of the table's scale."""
-    states, budget = table.states(choices), table.moves_left(max_moves)
-    seeds = rng.integers(1, 2**63, size=len(states), dtype=np.uint64)
+    """Refine each candidate from its own `heat`. Returns candidates by rank by points: the best few of each run."""
+    starts, budget = table.states(choices), table.moves_left(max_moves)
+    kept, costs = np.repeat(starts[:, None], effort.kept, axis=1), np.full((len(starts), effort.kept), np.inf)
+    seeds = rng.integers(1, 2**63, size=len(starts), dtype=np.uint64)
     # A soft limit lets a run cross what a stiff one walls off, but may leave it outside. So runs differ.
-    stiffness = 10 ** rng.uniform(0, 3, len(states))
+    stiffness = 10 ** rng.uniform(0, 3, len(starts))
+    cold = _COOLING * heat if effort.blur else np.minimum(_COOLING * heat, _COLDEST * table.scale)
+    blur = rng.standard_normal((len(starts), len(table.single))) * (effort.blur * heat * rng.random(len(heat)))[:, None]
+    blur[:, table.first[:-1]] = 0
+    fields = table.single + blur
 
     def run(part: int) -> None:
-        field, reading = np.empty(len(table.single)), np.empty(len(table.reading), dtype=complex)
+        reading = np.empty(len(table.reading), dtype=complex)
         now, moved = np.empty((2, len(table.points)), dtype=np.int64)
-        for row in range(part, len(states), threads):
-            schedule = (proposals, heat[row] * table.scale, _COLDEST * table.scale, stiffness[row], seeds[row])
-            _anneal(table, states[row], budget, *schedule, now, moved, field, reading)
+        for row in range(part, len(starts), effort.threads):
+            schedule = (effort.proposals, heat[row], cold[row], stiffness[row], seeds[row])
+            _anneal(table, kept[row], costs[row], budget, *schedule, now, moved, fields[row], reading)
 
-    in_threads(run, threads)
-    return table.choices(states)
+    in_threads(run, effort.threads)
+    ranked = np.take_along_axis(kept, costs.argsort(axis=1, kind="stable")[:, :, None], axis=1)
+    ranked = np.where(np.isfinite(np.sort(costs, axis=1))[:, :, None], ranked, ranked[:, :1])
+    return table.choices(ranked.reshape(-1, len(table.points))).reshape(len(starts), effort.kept, -1)
 
 
 @inlined
@@ -89,10 +104,28 @@ def _list_moved(table: Table, now: np.ndarray, moved: np.ndarray) -> int:
     return count
 
 
+@inlined
+def _keep(now: np.ndarray, cost: float, kept: np.ndarray, costs: np.ndarray) -> float:
+    """Put a state in the place of the worst one kept, unless it is there. Returns the cost now to beat."""
+    worst, is_new = 0, True
+    for place in range(len(costs)):
+        is_new &= abs(costs[place] - cost) > 1e-11
+        worst = place if costs[place] > costs[worst] else worst
+    if is_new and cost < costs[worst]:
+        costs[worst] = cost
+        for point in range(len(now)):
+            kept[worst, point] = now[point]
+    bar = costs[0]
+    for place in range(len(costs)):
+        bar = max(bar, costs[place])
+    return bar
+
+
 @kernel
 def _anneal(
     table: Table,
-    best: np.ndarray,
+    kept: np.ndarray,
+    costs: np.ndarray,
     budget: int,
     proposals: int,
     hot: float,
@@ -104,23 +137,21 @@ def _anneal(
     field: np.ndarray,
     reading: np.ndarray,
 ) -> None:
-    """`best` holds the start, and then the best state. field[k] is what option k costs beside those now taken."""
+    """`kept` holds the start, and then the best states. field[k] is what option k costs beside those now taken."""
     points, first, pair = len(now), table.first, table.pair
-    for option in range(len(field)):
-        field[option] = table.single[option]
     for gauge in range(len(reading)):
         reading[gauge] = table.reading[gauge]
     count = 0
     for point in range(points):
         now[point] = first[point] + table.reference[table.points[point]]
-        if best[point] != first[point] and count >= budget:
-            best[point] = first[point]
-        count += best[point] != first[point]
-        _take(table, point, best[point], now, field, reading)
+        start = kept[0, point] if count < budget else first[point]
+        count += start != first[point]
+        if start != now[point]:
+            _take(table, point, start, now, field, reading)
     limited = budget < points
     _list_moved(table, now, moved)
     gauged = _gauge_cost(table, reading, stiffness, 0, 0, 0, 0)
-    cost, lowest, temperature, cooling = 0.0, math.inf, hot, (min(cold / hot, 1.0)) ** (1 / proposals)
+    cost, bar, temperature, cooling = 0.0, math.inf, hot, (cold / hot) ** (1 / proposals)
 
     for _ in range(proposals):
         temperature *= cooling
@@ -152,16 +183,12 @@ def _anneal(
             change > 10 * temperature or _below(seed, 0, 65536) >= 65536 * math.exp(-change / temperature)
         ):
             continue
-        if change > 0 and cost < lowest:
-            lowest = cost
-            for point in range(points):
-                best[point] = now[point]
+        if change > 0 and cost < bar:
+            bar = _keep(now, cost, kept, costs)
         _take(table, p, b, now, field, reading)
         if q != p:
             _take(table, q, d, now, field, reading)
         cost, gauged, count = cost + change, now_gauged, after
         if limited:
             _list_moved(table, now, moved)
-    if cost < lowest:
-        for point in range(points):
-            best[point] = now[point]
+    _keep(now, cost, kept, costs)

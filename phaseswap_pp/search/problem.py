@@ -17,6 +17,14 @@ class OutOfTimeError(Exception):
     """Ends a search. What it has found stays in the Problem."""
 
 
+class Turns(Protocol):
+    """Changes to many points at once that leave the cost much as it was."""
+
+    def whole(self, choice: np.ndarray) -> np.ndarray: ...
+
+    def parts(self, choices: np.ndarray, rng: np.random.Generator) -> np.ndarray: ...
+
+
 class Objective(Protocol):
     """A candidate is a row of option numbers, one for each swap point; option 0 leaves the point as it is."""
 
@@ -30,8 +38,8 @@ class Objective(Protocol):
     def table(self, choice: np.ndarray, rng: np.random.Generator, record: Record, *, exact: bool) -> Table:
         """A quadratic model around `choice`. Candidates that it prices on the way go to `record`."""
 
-    def turned(self, choice: np.ndarray) -> np.ndarray:
-        """The candidate with the whole feeder's phases exchanged, in each way."""
+    @property
+    def turns(self) -> Turns: ...
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,12 @@ class Table(NamedTuple):
         choices[:, self.points] = states - self.first[:-1]
         return choices
 
+    def dearest_move(self) -> float:
+        """The most that one move gains, or that undoing one would lose."""
+        effect = self.single + abs(self.reading + self.shift)[:, : self.aims].max(axis=1, initial=0)
+        effect -= abs(self.reading[: self.aims]).max(initial=0)
+        return float(min(1.0, max(-effect.min(), effect[self.first[:-1]].max())))
+
     def best_pairs(self, max_moves: int, number: int) -> np.ndarray:
         """The most promising candidates that are two moves from the reference."""
         point = np.repeat(np.arange(len(self.points)), np.diff(self.first))
