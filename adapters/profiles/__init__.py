@@ -12,13 +12,13 @@ from phaseswap_pp.adapters.profiles.delimited import read_delimited
 from phaseswap_pp.adapters.profiles.filling import Filler, resampling
 from phaseswap_pp.adapters.profiles.frames import read_frame, read_parquet
 from phaseswap_pp.adapters.profiles.grid import lay_grid
-from phaseswap_pp.adapters.profiles.layout import find_layout
+from phaseswap_pp.adapters.profiles.layout import find_layout, join_calendar
 from phaseswap_pp.adapters.profiles.names import Names
 from phaseswap_pp.adapters.profiles.readings import WHOLE, Channel, gather
 from phaseswap_pp.adapters.profiles.sharing import share_out
 from phaseswap_pp.adapters.profiles.table import Table
 from phaseswap_pp.adapters.profiles.times import read_moments
-from phaseswap_pp.adapters.profiles.units import in_kilo, settle_units
+from phaseswap_pp.adapters.profiles.units import doubt_caption, in_kilo, settle_units
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.model import PHASES, Network, Series
 from phaseswap_pp.options import Inputs
@@ -37,6 +37,8 @@ def read_profiles(network: Network, inputs: Inputs) -> tuple[Series, list[str]]:
     names = Names(network)
     table = _open(inputs.profiles, names, warnings).tidied(warnings)
     source = table.source
+    warnings += doubt_caption(table.caption, inputs.profile_unit, source)
+    table = join_calendar(table, names)
     layout = find_layout(table, names, inputs.profile_unit, warnings)
     moments = read_moments(table, layout.time, layout.clock, inputs.date_order)
     grid = lay_grid(table, layout.clock or layout.time, moments, inputs.step_hours, warnings)

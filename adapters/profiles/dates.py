@@ -15,6 +15,12 @@ DATE_AND_CLOCK = (
     r"|(?:\s+|T)(?P<terse>\d\d?[.h]\d\d(?:\.\d\d)?)|T(?P<compact>\d{2,6}(?:Z|[-+][\d:]+)?))?$"
 )
 
+RESPELLINGS = (
+    (r"[\s\x{a0}\x{202f}]+", " "),
+    (r"^(\d{4}-\d\d-\d\d) (\d\d)$", r"\1 \2:00"),
+    (r"^(\pL{3} \pL{3} \d\d?) (\d\d:.*) (\d{4})$", r"\1 \3 \2"),  # Sat Jan 13 18:30:00 2024
+)
+
 _MONTHS = (
     "january januar janvier enero gennaio januari janeiro jänner",
     "february februar février fevrier febrero febbraio februari fevereiro",

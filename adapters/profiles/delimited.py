@@ -47,7 +47,9 @@ def read_delimited(path: Path, names: Names) -> Table:
     rows = np.arange(lines + 1, lines + 1 + len(cells[0]) + len(ragged), dtype=np.int32)
     short = _mend(cells, ragged, rows, path) if ragged else {}
     titles = (heading.names + [""] * width)[: len(cells)]
-    table = Table(str(path), [Column.of_text(title, cells.pop(0)) for title in titles], rows, delimiter, short)
+    table = Table(
+        str(path), [Column.of_text(title, cells.pop(0)) for title in titles], rows, delimiter, heading.caption, short
+    )
     _check_shape(table, heading, lines_lost=len(rows) < count)
     return table
 

@@ -16,6 +16,7 @@ _NUMBER = re.compile(r"[-+]?[\d.,]*\d(e[-+]?\d+)?", re.IGNORECASE)
 class Heading(NamedTuple):
     names: list[str]
     last_row: int  # The data follow this row.
+    caption: str
 
 
 def is_number(cell: str) -> bool:
@@ -42,7 +43,7 @@ def find_heading(rows: list[list[str]], names: Names) -> Heading | None:
     while last + 1 < len(rows) and _is_subheading(header, rows[last + 1]):
         last += 1
         header = _stacked(header, rows[last])
-    return Heading(header, last)
+    return Heading(header, last, " ".join(cell for row in rows[:at] for cell in row if cell))
 
 
 def no_heading(source: str, rows: list[list[str]]) -> InputError:

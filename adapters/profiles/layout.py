@@ -1,7 +1,11 @@
 """What each column of a table is for."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from phaseswap_pp.adapters.profiles import long_form, words
 from phaseswap_pp.adapters.profiles.dates import has_clock, has_date
@@ -24,6 +28,20 @@ class Layout:
     @property
     def used(self) -> set[Column]:
         return {column for column in (self.time, self.clock, self.ids, self.phase, *self.units, *self.values) if column}
+
+
+def join_calendar(table: Table, names: Names) -> Table:
+    """Makes one column of a date, or of a time of day, whose parts each have their own."""
+    for parts, mark, name in ((("year", "month", "day"), "-", "date"), (("hour", "minute"), ":", "time")):
+        by_name = {column.name.casefold(): column for column in table.columns}
+        if name not in by_name and all(part in by_name and not names.knows(part) for part in parts):
+            first, *others = pieces = [by_name[part] for part in parts]
+            texts = [pc.utf8_lpad(piece.coded[1], 2, "0").take(piece.coded[0]) for piece in pieces]
+            joined = pc.if_else(np.any([p.empty() for p in pieces], 0), "", pc.binary_join_element_wise(*texts, mark))
+            blank = pa.nulls(len(table.rows), pa.float64())  # The other columns keep their places.
+            swapped = {first: Column(name, joined)} | {column: Column("", blank) for column in others}
+            table = replace(table, columns=[swapped.get(column, column) for column in table.columns])
+    return table
 
 
 def find_layout(table: Table, names: Names, unit: str | None, warnings: list[str]) -> Layout:

@@ -55,6 +55,7 @@ def value_columns(columns: list[Column], unit: str | None, source: str) -> list[
     ]
     if all(_tag(column).part == "q" for column in named):
         named += [c for c in columns if c not in named and not _says(c, words.ASIDE) and holds_numbers(c)]
+    named = named or [column for column in columns if column.name and words.tag_of(column.name) is not None][:1]
     if not named:
         raise InputError(
             f"{source} has times and ids but no column of active power or energy. Add one, and {_HEAD_IT}; apparent "

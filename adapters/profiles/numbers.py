@@ -52,7 +52,7 @@ def _written(column: Column) -> Any:
 def holds_numbers(column: Column) -> bool:
     if not column.is_text:
         return not column.empty().all()
-    return bool(_matches(column.coded[1], r"^[-+]?[\d.,]*\d([eE][-+]?\d+)?$").any())
+    return bool(_matches(column.coded[1], r"^[-+−]?[\d.,'’ \x{a0}\x{202f}]*\d([eE][-+]?\d+)?$").any())
 
 
 class Numbers:

@@ -76,6 +76,7 @@ class Table:
     columns: list[Column]
     rows: np.ndarray  # The number by which the user finds each row.
     delimiter: str = ""
+    caption: str = ""  # What stands above the header.
     short_rows: dict[int, int] = field(default_factory=dict)  # How many cells, by the row's number.
 
     def title(self, column: Column) -> str:
@@ -112,7 +113,7 @@ class Table:
 
     def _is_footer(self, row: int) -> bool:
         cells = [text.casefold() for column in self.columns if (text := column.cell(row))]
-        if len(cells) == 1 and not cells[0][0].isdigit() and not has_date(cells[0]):
+        if not any(re.match(r"[-+.,]*\d", cell) or has_date(cell) for cell in cells):
             return True
         timed = any(has_clock(cell) or has_date(cell) for cell in cells)
         # A load may be called "max", and then has other rows.

@@ -11,7 +11,15 @@ import pyarrow.compute as pc
 
 from phaseswap_pp import bounds
 from phaseswap_pp.adapters.profiles import words
-from phaseswap_pp.adapters.profiles.dates import DATE_AND_CLOCK, DAY, EXCEL_EPOCH, SERIALS, clock_of, day_of
+from phaseswap_pp.adapters.profiles.dates import (
+    DATE_AND_CLOCK,
+    DAY,
+    EXCEL_EPOCH,
+    RESPELLINGS,
+    SERIALS,
+    clock_of,
+    day_of,
+)
 from phaseswap_pp.adapters.profiles.table import Column, Table, quoted
 
 _Coded = tuple[np.ndarray, list[str]]  # Each row's index into the distinct texts.
@@ -39,7 +47,9 @@ def read_moments(table: Table, column: Column, clock: Column | None, order: str 
         labels = pc.utf8_rtrim(pc.replace_substring_regex(labels, _COMPACT, r"\1T\2"), "T")
     elif clock is None and _share(labels, _NUMBER) > 0.5:
         return _counted(table, column)
-    parts = pc.extract_regex(pc.replace_substring_regex(labels, r"[\s\x{a0}\x{202f}]+", " "), DATE_AND_CLOCK)
+    for pattern, replacement in RESPELLINGS:
+        labels = pc.replace_substring_regex(labels, pattern, replacement)
+    parts = pc.extract_regex(labels, DATE_AND_CLOCK)
     dates = _coded(parts.field("date"), codes)
     if clock is None:
         clocks = reduce(lambda *pair: pc.binary_join_element_wise(*pair, ""), map(parts.field, (1, 2, 3)))

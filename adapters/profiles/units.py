@@ -4,7 +4,7 @@ import numpy as np
 
 from phaseswap_pp.adapters.profiles.readings import Channel, Readings
 from phaseswap_pp.adapters.profiles.table import quoted
-from phaseswap_pp.adapters.profiles.words import Unit
+from phaseswap_pp.adapters.profiles.words import UNITS, Unit, words
 from phaseswap_pp.errors import InputError
 
 _ASK = "Pass --profile-unit kw, kwh (per step) or multiplier (of the model's power), or put the unit in the header."
@@ -35,6 +35,15 @@ def settle_units(found: dict[Channel, list[Readings]], given: str | None, source
             raise InputError(f"{source} gives {label} as both {' and '.join(sorted(said))}. Keep the rows of one.")
         kinds[channel] = said.pop()
     return kinds
+
+
+def doubt_caption(caption: str, given: str | None, source: str) -> list[str]:
+    """A title's unit settles nothing, since it may be a rating; but it is worth a look if it is not the one given."""
+    named = {UNITS[word].unit for word in words(caption) if len(word) > 1 and word in UNITS and UNITS[word].part == "p"}
+    spelled = sorted(unit.name for unit in named if unit)
+    if not given or not spelled or given in map(str.lower, spelled):
+        return []
+    return [f"The title of {source} speaks of {spelled[0]}, but --profile-unit is {given}. Check that this is right."]
 
 
 def in_kilo(readings: Readings) -> np.ndarray:

@@ -73,7 +73,7 @@ _TIME = DATE | STEP | ELAPSED_SECONDS.keys() | _set(
 )  # fmt: skip
 _BESIDE_TIME = END | _set(
     "stamp read reading meter local gmt cet of and at in begin beginning settlement measurement unix ms iso index no "
-    "number id yyyy yy mm dd hh ss"
+    "number id year week simulation sim elapsed yyyy yy mm dd hh ss"
 )
 # The most telling first.
 ID = (

@@ -55,7 +55,7 @@ def _first_table(book: Any, source: str, names: Names, warnings: list[str]) -> T
                 bounds.check_steps(len(rows), len(row))
     cells = zip_longest(heading.names, zip_longest(*rows))
     columns = [Column.of_objects(name or "", column or [None] * len(rows)) for name, column in cells]
-    return Table(source, columns, np.array(numbers, dtype=int))
+    return Table(source, columns, np.array(numbers, dtype=int), caption=heading.caption)
 
 
 def _head(sheet: Any) -> dict[int, list[str]]:

@@ -64,7 +64,7 @@ RESAVED = {
     "code fence": lambda text: f"```csv\n{text}```\n",
     "remarks": lambda text: text.replace("\n", ",checked\n").replace("checked", "Checked by", 1),
     "total": lambda text: text + "Total,,1206.375\n",
-    "note": lambda text: text + "\nEnd of report\n",
+    "note": lambda text: text + "\nEnd of report\nExported by,Metering\n",
     "two files joined": lambda text: text.replace("\n2024-01-13 00:30", f"\n{text.split()[0]}\n2024-01-13 00:30", 1),
 }
 
@@ -135,6 +135,11 @@ def test_kinds_of_frame(clean, frame):
     assert_identical(series, clean)
     series.values[:] = 0
     assert FRAME.to_numpy().tolist() == KW
+
+
+def test_a_title_with_another_unit_is_pointed_out(folder):
+    assert warned(folder.read("Readings in kWh\n" + WIDE)[1], "title", "kWh", "--profile-unit is kw")
+    assert folder.read("Readings in kW\n" + WIDE)[1] == []
 
 
 def test_floats_survive_text_exactly(folder):
@@ -228,6 +233,8 @@ def test_other_cells_settle_a_separator(folder):
         (WIDE.replace(".", ","), "row 2 has more cells"),
         (WIDE.replace("2.0,", ""), "row 3 has only 2 of 3"),
         (WIDE.replace("house", ""), "no name"),
+        ("time,id,value\n0,house,x\n", '"x" is no number'),
+        ("time;house;shed\n0;1;1 200,5\n", '"shed" matches no load'),
         (LONG.replace("time", "").replace(".", ","), "row 2 has more cells"),
         (WIDE.replace("\n", "\n,kVA,kVA\n", 1), "kVA"),
         (WIDE + WIDE.replace("house,café", "house kvar,café kvar"), "row 5"),

@@ -54,6 +54,10 @@ def test_stripped_zeros_are_not_taken_for_indices(folder):
         folder.read("time,1,2\n0,5,6\n", network)
 
 
+def test_accents_match_however_they_are_composed(folder):
+    assert folder.kw("time,id,kw\n0,caf\u00e9,1\n1,CAFE\u0301,2\n") == [[2, 1], [2, 2]]
+
+
 def test_long_meter_numbers_keep_their_digits():
     network = network_of(single("Load.871234567890123456"), single("Load.871234567890123457"))
     assert powers({"ean": 871234567890123457, "kw": 5}, network)[0] == [1, 5]

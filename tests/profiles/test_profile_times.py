@@ -36,6 +36,7 @@ def house(series):
         "%d. Januar %Y %H:%M",
         "%B %dth, %Y %I:%M%p",
         "%a, %d %b %Y %H:%M:%S",
+        "%a %b %d %H:%M:%S %Y",
         "%Y%m%d%H%M",
         "%Y%m%dT%H%M%S",
         "%Y%m%d %H:%M",
@@ -86,6 +87,7 @@ def test_other_quarter_hours(folder, times, start):
         ("Date;Hour", [f"{t:%Y-%m-%d};{t.hour + t.minute / 60}" for t in TIMES]),
         ("Date;Period", [f"{t:%Y-%m-%d};{4 * t.hour + t.minute // 15 + 1}" for t in TIMES]),
         ("step;timestamp", [f"{k};{t}" for k, t in enumerate(TIMES)]),
+        ("Year;Month;Day;Hour;Minute", [f"{t.year};{t.month};{t.day};{t.hour};{t.minute}" for t in TIMES]),
         ("Aika", TIMES),
     ],
 )
@@ -111,7 +113,8 @@ def test_step_numbers(folder):
     assert folder.timed([0, 5, 10], header="Time (min)")[0].step_hours == 5 / 60
     assert folder.read("time,house\nmin,kW\n0,1\n5,2\n")[0].step_hours == 5 / 60
     assert house(folder.timed(["2;0", "1;23", "2;1"], header="day;hour")[0]) == [1, 0, 2]
-    assert folder.timed([0, 0.5, 1], header="hour")[0].step_hours == 0.5
+    assert folder.timed(["2024-01-13 00", "2024-01-13 02"])[0].step_hours == 2
+    assert folder.timed([0, 0.5, 1], header="Hour of year")[0].step_hours == 0.5
     with refused("0.5", "no step number"):
         folder.timed([0, 0.5, 1])
 
