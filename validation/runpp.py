@@ -100,10 +100,11 @@ def _mend_branches(cells: _Cells, tables: Tables, grid: Grid) -> None:
     for table in ("ext_grid", "shunt", "ward", "switch", *TYPED):
         cells[table] = {index: row for index, row in cells[table].items() if row["bus"] in buses}
     opened = {row["element"] for row in cells["switch"].values() if row["et"] == "l" and not row["closed"]}
-    for switch in cells["switch"].values():
-        switch |= {"element": int(switch["element"]), "z_ohm": 3 * np.nan_to_num(switch.get("z_ohm", 0.0))}
+    for index, switch in cells["switch"].items():
+        ohms = switch["z_ohm"] if f"switch.{index}" in energised else 0.0
+        switch |= {"element": tables.row(f"switch.{index}").bus("element"), "z_ohm": 3 * ohms}
     for index, line in list(cells["line"].items()):
-        if line["length_km"] == 0 or line["r_ohm_per_km"] == line["x_ohm_per_km"] == 0:
+        if f"line.{index}" in grid.joints:
             del cells["line"][index]
             joint = {"bus": line["from_bus"], "element": line["to_bus"], "et": "b", "z_ohm": 0.0}
             cells["switch"][next(spare_switch)] = joint | {"closed": index not in opened}
@@ -112,7 +113,7 @@ def _mend_branches(cells: _Cells, tables: Tables, grid: Grid) -> None:
     for table in ("line", "trafo", "impedance"):
         for index, row in cells[table].items():
             if f"{table}.{index}" not in energised:  # It needs data even where no current flows.
-                row |= dict.fromkeys(TYPICAL[table], 0.5) | {"vector_group": "Dyn"}
+                row |= dict.fromkeys((*TYPICAL[table], "length_km"), 0.5) | {"vector_group": "Dyn"}
             elif table == "trafo":
                 nominal = buses[row["hv_bus"]]["vn_kv"] / buses[row["lv_bus"]]["vn_kv"]
                 _mend_transformer(row, tables.row(f"trafo.{index}"), energised[f"trafo.{index}"].ratio / nominal)

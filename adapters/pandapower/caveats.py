@@ -39,7 +39,7 @@ def warn_of_branches(tables: Tables, rows: list[Row], saved_by: str) -> None:
 
 def warn_of_settings(tables: Tables) -> None:
     others = [row for row in tables.in_service("controller") if not is_const_control(row)]
-    tables.warn(others, "controllers are not run. Taps and set-points stay as the tables have them.")
+    tables.warn(others, "controllers are not run, nor rephased. Taps and set-points stay as the tables have them.")
     options = tables.net.get("user_pf_options")
     for name, value in options.items() if isinstance(options, dict) else ():
         if name in _MODEL_OPTIONS and value != _MODEL_OPTIONS[name]:

@@ -76,9 +76,8 @@ def read_series(tables: Tables, network: Network, step_hours: float | None) -> t
             legs.append((unit * complex(p, q), p_at, q_at))
     if constant := [device.name for device in network.devices if device.name not in given]:
         warnings.append(f"There is no ConstControl profile for {listing(constant)}: they stay constant.")
-    scale, p_column, q_column = (
-        np.array([leg[at] for leg in legs], kind) for at, kind in enumerate((complex, int, int))
-    )
+    scale = np.array([leg[0] for leg in legs], dtype=complex)
+    p_column, q_column = (np.array([leg[at] for leg in legs], dtype=np.int64) for at in (1, 2))
     values = np.column_stack([np.frombuffer(column) for column in columns])
     start = "" if times is None else times[0].isoformat()
     return Series(values, scale, p_column, q_column, step_hours or 1.0, start), warnings

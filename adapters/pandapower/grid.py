@@ -17,7 +17,7 @@ from phaseswap_pp.adapters.pandapower.tables import Row, Tables
 from phaseswap_pp.adapters.pandapower.topology import ENDS, Topology, read_topology
 from phaseswap_pp.errors import InputError, listing
 
-_IDEAL = 1e-6  # pandapower's source is ideal in the positive sequence; this share of Z2 stands for that.
+_IDEAL = 1e-8  # pandapower's source is ideal in the positive sequence; this share of Z2 stands for that.
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Grid:
     hertz: float
     kv: dict[int, float]  # Of each energised bus. A negative index is the open end of a branch.
     fused: dict[int, int]  # From each of the net's buses to the one that stands for it.
+    joints: frozenset[str]  # The lines and switches that fuse them.
     ungrounded: frozenset[int]
     xy: dict[int, tuple[float, float]]
     sources: tuple[Source, ...]
@@ -75,6 +76,7 @@ def read_grid(net: Any, assume_zero_sequence: bool, saved_by: str = "") -> Grid:
         hertz=hertz,
         kv={bus: topology.kv[bus] for bus in sorted(set(fused.values()))},
         fused=fused,
+        joints=topology.joints,
         ungrounded=ungrounded,
         xy=_positions(tables),
         sources=sources,
@@ -117,7 +119,9 @@ def _source(row: Row, bus: int) -> Source:
     zero = row.number("x0x_max", positive=True) * negative.imag * complex(row.number("r0x0_max"), 1)
     volts = 1000 * row.kv / math.sqrt(3) * row.number("vm_pu", positive=True)
     angle = math.radians(row.number("va_degree"))
-    return Source(row.name, bus, cmath.rect(volts, angle), (zero, _IDEAL * negative, negative))
+    least = links.least_ohms(row.kv) / 10
+    z0, z1, z2 = (z * max(1, least / abs(z)) for z in (zero, _IDEAL * negative, negative))
+    return Source(row.name, bus, cmath.rect(volts, angle), (z0, z1, z2))
 
 
 def _ungrounded(found: list[Link], sources: tuple[Source, ...], buses: set[int]) -> frozenset[int]:

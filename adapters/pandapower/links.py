@@ -39,9 +39,23 @@ class Link:
         return self.ratio != 1 or self.shift_degree != 0 or self.zero.series == 0
 
 
+def least_ohms(kv: float) -> float:
+    """A smaller impedance drops under 1e-7 pu at 1 kA, and its current would drown in rounding error."""
+    return 1000 * kv / _SQRT3 / 1e10
+
+
 def is_ideal(row: Row) -> bool:
-    """A line with no length or impedance, which joins its buses into one."""
-    return row.number("length_km") == 0 or row.number("r_ohm_per_km") == row.number("x_ohm_per_km") == 0
+    """A line or a closed bus switch with no impedance to speak of, which joins its buses into one."""
+    if row.table == "switch":
+        return row.number("z_ohm", 0.0) <= least_ohms(row.kv)
+    if row.table != "line":
+        return False
+    if (km := row.number("length_km")) == 0:
+        return True
+    parts = [row.number(f"{part}_ohm_per_km") for part in "rx"] + [
+        row.number(f"{part}0_ohm_per_km", 0) for part in "rx"
+    ]
+    return km > 0 and km * max(map(abs, parts)) <= least_ohms(row.kv)
 
 
 def line(row: Row, hertz: float) -> Link:

@@ -60,12 +60,12 @@ def _branch(link: Link, place: dict[int, int]) -> Branch:
 
 
 def _device(demand: Demand, bus: int, buses: list[Bus]) -> Device:
-    law = Law(*(Response(power=1 - z - i, current=i, impedance=z) for z, i in demand.shares))
+    active, reactive = (Response(power=1 - z - i, current=i, impedance=z) for z, i in demand.shares)
     asymmetric = demand.table in ASYMMETRIC
     return Device(
         demand.name,
         bus,
-        legs(buses[bus], demand.va, demand.delta, law),
+        legs(buses[bus], demand.va, demand.delta, Law(active, reactive)),
         alias=demand.alias,
         customers=int(demand.table in ("load", "asymmetric_load", "motor")),
         generates=demand.table.endswith("sgen"),

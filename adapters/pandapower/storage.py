@@ -45,11 +45,17 @@ def to_json(net: Any) -> str:
 
 
 def from_own_json(text: str) -> Any:
-    """For text that `to_json` has just made."""
+    """For text that `to_json` has just made. A net may carry objects that it writes but cannot read: they stay out."""
+    saved = json.loads(text)
+    saved["_object"] = {
+        name: part
+        for name, part in saved["_object"].items()
+        if not isinstance(part, dict) or part.get("_class", "DataFrame") == "DataFrame"
+    }
     with quietly():
         import pandapower
 
-        return pandapower.from_json_string(text)
+        return pandapower.from_json_string(json.dumps(saved), ignore_unknown_objects=True)
 
 
 def open_net(path: Path) -> tuple[Any, str]:

@@ -46,13 +46,14 @@ TYPICAL: dict[str, dict[str, tuple[str, Callable[["Row"], Any]]]] = {
     },
 }
 # What an empty cell stands for, in the columns where pandapower needs a number and has a default.
-_BLANK = {
+_BLANK: dict[str, dict[str, float]] = {
     "line": {"c_nf_per_km": 0.0, "g_us_per_km": 0.0, "parallel": 1},
     "trafo": {"pfe_kw": 0.0, "i0_percent": 0.0, "shift_degree": 0.0, "parallel": 1},
     "ext_grid": {"va_degree": 0.0},
     "shunt": {"step": 1},
     "motor": {"scaling": 1.0, "loading_percent": 100.0, "efficiency_percent": 100.0},
-} | {table: {"scaling": 1.0} for table in ("load", "sgen", "asymmetric_load", "asymmetric_sgen", "storage")}
+    **{table: {"scaling": 1.0} for table in ("load", "sgen", "asymmetric_load", "asymmetric_sgen", "storage")},
+}
 _HUGE = 1e30  # Keeps every product of a few cells finite.
 _FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 
@@ -96,8 +97,9 @@ class Row:
             number = math.nan
         if not (1 / _HUGE if positive else -_HUGE) < number < _HUGE:
             wanted = "a number above zero" if positive else "a number"
-            wanted += " of a real size" * (abs(number) >= _HUGE or 0 < number <= 1 / _HUGE)
-            raise InputError(f"{self} has {column} = {value}. Give it {wanted}, or take the element out of service.")
+            wanted = "a realistic number" if abs(number) >= _HUGE or number > 0 else wanted
+            found = f"no {column}" if is_blank(value) else f"{column} = {value}"
+            raise InputError(f"{self} has {found}. Give it {wanted}, or take the element out of service.")
         return number
 
     def bus(self, column: str = "bus") -> int:
@@ -158,7 +160,7 @@ class Tables:
         rows = [row for row in self.all(table) if row.flag("in_service", True)]
         for row in rows:
             for column in (column for column in BUS_COLUMNS if column in row.values):
-                row.kv = self.kv.get(self.known_bus(row, column), 0.0)
+                row.kv = max(row.kv, self.kv.get(self.known_bus(row, column), 0.0))
         return rows
 
     def known_bus(self, row: Row, column: str) -> int:

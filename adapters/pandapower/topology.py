@@ -26,6 +26,7 @@ _UNSUPPORTED = {
 class Topology:
     sources: list[Row]
     branches: list[Row]  # Those that are energised and have an impedance.
+    joints: frozenset[str]  # Those that are energised and have none.
     kv: dict[int, float]  # A negative index is the open end of a branch.
     fused: dict[int, int]  # From each energised bus to the one that stands for it.
 
@@ -44,12 +45,12 @@ def read_topology(tables: Tables) -> Topology:
     for row, (near, far) in ends.items():
         if row.table in ("line", "switch") and not math.isclose(kv[near], kv[far], rel_tol=1e-7):
             raise InputError(f"{row} joins buses of {kv[near]:g} and {kv[far]:g} kV. Give them one vn_kv.")
-    ideal = {row: pair for row, pair in ends.items() if _joins_into_one(row)}
+    ideal = {row: pair for row, pair in ends.items() if links.is_ideal(row)}
     tables.warn([row for row in ideal if row.table == "line"], "no length or no impedance, so its buses are joined.")
     fused = {bus: bus for bus in live}
     for group in nx.connected_components(nx.Graph(list(ideal.values()))):
         fused.update(dict.fromkeys(group, min(group, key=lambda bus: (bus < 0, bus))))
-    return Topology(sources, [row for row in ends if row not in ideal], kv, fused)
+    return Topology(sources, [row for row in ends if row not in ideal], frozenset(row.name for row in ideal), kv, fused)
 
 
 def _refuse_unsupported(tables: Tables, live: set[int]) -> None:
@@ -71,7 +72,7 @@ def _closed_bus_switches(tables: Tables) -> dict[Row, tuple[int, int]]:
         if _switched_table(row) == "bus" and row.flag("closed", True):
             pair = (tables.known_bus(row, "bus"), tables.known_bus(row, "element"))
             if all(bus in tables.kv for bus in pair):
-                ends[row] = pair
+                ends[row], row.kv = pair, tables.kv[pair[0]]
     return ends
 
 
@@ -99,7 +100,3 @@ def _branch_ends(tables: Tables, kv: dict[int, float]) -> dict[Row, tuple[int, i
             ends[row] = (buses[0], buses[1])
     tables.warn(dangling, "one of its buses is out of service, so no power passes through it.")
     return ends
-
-
-def _joins_into_one(row: Row) -> bool:
-    return row.number("z_ohm", 0.0) <= 0 if row.table == "switch" else row.table == "line" and links.is_ideal(row)

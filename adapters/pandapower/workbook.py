@@ -31,7 +31,14 @@ def read_sheets(path: Path) -> dict[str, pd.DataFrame]:
     dtypes = sheets.get("dtypes", pd.DataFrame()).reindex(columns=["element", "column", "dtype"])
     listed = dtypes.astype(str).itertuples(index=False)
     for name, column, dtype in [*listed, ("parameters", "f_hz", "float"), ("parameters", "sn_mva", "float")]:
-        if column in sheets.get(name, ()) and dtype.lower().startswith(("bool", "int", "uint", "float")):
+        if name in sheets and column not in sheets[name]:
+            spelled = {label: column for label in sheets[name] if str(label).lower().replace(" ", "_") == column}
+            sheets[name] = sheets[name].rename(columns=spelled)
+        if (
+            name in sheets
+            and list(sheets[name]).count(column) == 1
+            and dtype.lower().startswith(("bool", "int", "uint", "float"))
+        ):
             cells = sheets[name][column]
             values = [_typed(Row(name, index, {column: cell}), column, dtype) for index, cell in cells.items()]
             sheets[name][column] = pd.Series(values, index=cells.index, dtype=object)
@@ -47,9 +54,10 @@ def _table(cells: pd.DataFrame) -> pd.DataFrame:
     cells = cells.dropna(how="all", axis=1)
     if cells.empty:
         return pd.DataFrame()
-    header, body = cells.iloc[0].tolist(), cells.iloc[1:]
-    labels = [int(float(label)) if _WHOLE.fullmatch(str(label)) else label for label in body.iloc[:, 0]]
-    return pd.DataFrame(body.iloc[:, 1:].to_numpy(), index=labels, columns=header[1:])
+    header, body = cells.iloc[0], cells.iloc[1:]
+    index = header.isna().idxmax()  # The column with no heading, or else the first.
+    labels = [int(float(label)) if _WHOLE.fullmatch(str(label)) else label for label in body[index]]
+    return pd.DataFrame(body.drop(columns=index).to_numpy(), index=labels, columns=header.drop(index).tolist())
 
 
 def _typed(row: Row, column: str, dtype: str) -> Any:

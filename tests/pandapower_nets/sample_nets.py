@@ -1,6 +1,7 @@
 """Small nets, and the three solvers that the tests compare."""
 
 import copy
+import functools
 
 import numpy as np
 import opendssdirect
@@ -52,6 +53,11 @@ def customer(net, bus, kw, *, create=pp.create_asymmetric_load, **others):
 
 def street(buses=(0, 1, 2, 3), **changes):
     """A 20 kV source, a transformer with `changes`, and two cables. Most of the load is on phase a."""
+    return copy.deepcopy(_street(buses, **changes))
+
+
+@functools.cache
+def _street(buses, **changes):
     net = empty_net()
     for bus, kv in zip(buses, (20.0, 0.4, 0.4, 0.4), strict=True):
         pp.create_bus(net, kv, index=bus)

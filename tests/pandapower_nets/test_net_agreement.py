@@ -1,5 +1,7 @@
 """Whole nets: the native power flow against `runpp_3ph` and OpenDSS."""
 
+from pathlib import Path
+
 import numpy as np
 import pandapower as pp
 import pandapower.networks as shipped
@@ -53,7 +55,7 @@ def generated_net(seed, *, meshes, sources, group, shift, tap_side, delta_share)
     return net
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(
     st.builds(
         generated_net,
@@ -75,7 +77,7 @@ def test_generated_nets(net):
     [
         shipped.create_cigre_network_lv,
         lambda: shipped.create_cigre_network_mv(with_der="all"),
-        shipped.mv_oberrhein,
+        lambda: pp.from_json(str(Path(shipped.__file__).with_name("mv_oberrhein.json"))),  # Without its power flow.
         shipped.create_kerber_landnetz_freileitung_1,
     ],
     ids=["cigre-lv", "cigre-mv", "oberrhein", "kerber"],

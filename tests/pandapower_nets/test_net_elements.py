@@ -1,9 +1,12 @@
 """Each kind of element, on one small street."""
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
 from sample_nets import SOURCE, Solved, assert_agreement, cable, customer, plain_runpp_kw, street, transformer
+
+import phaseswap_pp as ps
 
 TAP = {"tap_side": "hv", "tap_neutral": 0, "tap_pos": 2, "tap_step_percent": 2.5, "tap_changer_type": "Ratio"}
 
@@ -167,6 +170,23 @@ def test_voltage_dependent_loads_match_the_balanced_power_flow():
     solved = assert_agreement(net, runpp=False)
     pp.runpp(net, numba=False, tolerance_mva=1e-11, max_iteration=50)
     assert solved.loss_kw == pytest.approx(1000 * (net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum()), rel=1e-5)
+
+
+def test_power_between_two_weak_sources():
+    net = street()
+    pp.create_ext_grid(net, bus := pp.create_bus(net, 20.0), vm_pu=1.011, **SOURCE | {"s_sc_max_mva": 10})
+    cable(net, 0, bus, 0.5)
+    assert assert_agreement(net).loss_kw == pytest.approx(plain_runpp_kw(net), rel=1e-5)
+
+
+def test_a_source_of_endless_strength_gives_the_right_neutral_current():
+    net = street()
+    net.trafo["in_service"] = False
+    net.ext_grid[["bus", "s_sc_max_mva"]] = 1, 1e14
+    net.line[["c_nf_per_km", "c0_nf_per_km"]] = 0.0
+    volts = assert_agreement(net).volts
+    amps = abs(9e3 / volts[1, 0].conj() + (np.array([12e3, 2e3, 1e3]) / volts[2].conj()).sum()) * abs(1 + 0.3j)
+    assert ps.evaluate(net).neutral_current_a == pytest.approx(amps, rel=1e-5)
 
 
 def test_a_shunt_at_the_source_is_not_compared():

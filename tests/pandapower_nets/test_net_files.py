@@ -114,7 +114,18 @@ def with_titles(book):
     book.create_sheet("Notes", 0)["B2"] = "Checked"
 
 
-@pytest.mark.parametrize("edit", [lambda book: None, as_text, with_titles], ids=["plain", "as text", "with titles"])
+def rearranged(book):
+    for sheet in (book["bus"], book["line"]):
+        for cell in sheet[1][1:]:
+            cell.value = cell.value.replace("_", " ").title()
+        sheet.move_range(f"A1:A{sheet.max_row}", cols=sheet.max_column)
+
+
+def untouched(book):
+    pass
+
+
+@pytest.mark.parametrize("edit", [untouched, as_text, with_titles, rearranged])
 def test_excel(edit, loss_kw, tmp_path):
     solved = assert_agreement(edited_workbook(tmp_path, edit))
     assert solved.loss_kw == loss_kw
@@ -128,7 +139,7 @@ def test_excel(edit, loss_kw, tmp_path):
 def test_excel_with_a_profile(tmp_path):
     net = tapped_street()
     ConstControl(net, "asymmetric_load", "p_a_mw", [0], ["x"], DFData(pd.DataFrame({"x": [0.001, 0.02]})))
-    path = edited_workbook(tmp_path, lambda book: None, net)
+    path = edited_workbook(tmp_path, untouched, net)
     assert Solved(path).losses_kw == pytest.approx(Solved(net).losses_kw, rel=1e-9)
 
 

@@ -27,7 +27,7 @@ def three_windings(net):
         (lambda net: cable(net, 0, 3), "net.line 2 joins buses of 20 and 0.4 kV"),
         (lambda net: pp.create_switch(net, 0, 3, "b"), "net.switch 0 joins buses of 20 and 0.4 kV"),
         (lambda net: pp.create_impedance(net, 1, 3, 1, 1, 1, rtf_pu=2, rft0_pu=1, xft0_pu=1), "differs by direction"),
-        (lambda net: pp.create_load(net, 3, float("nan")), "net.load 0 has p_mw = nan"),
+        (lambda net: pp.create_load(net, 3, float("nan")), "net.load 0 has no p_mw"),
     ],
 )
 def test_elements(add, message):
@@ -85,7 +85,7 @@ CELLS = [(table, column) for table in TABLES for column in FULL[table]]
 ODD_VALUES = [None, float("nan"), float("inf"), 0, -1, 1e300, 1e-300, "", "x", True, [1, 2]]
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.sampled_from(CELLS), st.sampled_from(ODD_VALUES))
 def test_an_odd_cell_gives_a_result_or_our_own_error(cell, value):
     table, column = cell

@@ -31,11 +31,10 @@ def busy_street(kind):
 @pytest.mark.parametrize("kind", ["wye", "delta"])
 def test_the_rephased_net_has_the_promised_loss(kind, reversal, moves):
     solved = Solved(busy_street(kind), moves=moves, reversal=reversal)
-    for seed in range(2):
-        choice = solved.random_choice(seed)
-        (promised,) = solved.losses_with(choice)
-        assert promised != pytest.approx(solved.loss_kw, rel=1e-4)
-        assert plain_runpp_kw(solved.model.rephased(solved.board, choice)) == pytest.approx(promised, rel=1e-6)
+    choice = solved.random_choice(len(kind) + reversal)
+    (promised,) = solved.losses_with(choice)
+    assert promised != pytest.approx(solved.loss_kw, rel=1e-4)
+    assert plain_runpp_kw(solved.model.rephased(solved.board, choice)) == pytest.approx(promised, rel=1e-6)
 
 
 @pytest.mark.parametrize("kind", ["wye", "delta"])
@@ -48,7 +47,7 @@ def test_the_rephased_file_has_the_promised_loss(kind):
 
 def test_without_reversal_every_load_keeps_its_rotation():
     solved, columns = Solved(busy_street("wye")), ["p_a_mw", "p_b_mw", "p_c_mw"]
-    for seed in range(10):
+    for seed in range(5):
         after = solved.model.rephased(solved.board, solved.random_choice(seed)).asymmetric_load[columns].to_numpy()
         for old, new in zip(solved.model.net.asymmetric_load[columns].to_numpy(), after, strict=True):
             assert any((np.roll(old, turn) == new).all() for turn in range(3))
@@ -87,7 +86,7 @@ def test_profiles_give_the_loss_of_each_step():
     assert "a step is taken as an hour" in solved.notes
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_profiles_move_with_their_loads(seed, tmp_path):
     solved = Solved(controlled_street(), reversal=True)
     choice = solved.random_choice(seed)

@@ -82,9 +82,10 @@ def test_indices_with_gaps():
     assert places["asymmetric_load.78"] == ("Bakery", "56")
 
 
-def test_a_line_of_zero_length_joins_its_buses():
+@pytest.mark.parametrize("km", [0.0, 1e-12])
+def test_a_line_of_zero_length_joins_its_buses(km):
     net, same = street(), street()
-    cable(net, 3, bus := pp.create_bus(net, 0.4), 0.0)
+    cable(net, 3, bus := pp.create_bus(net, 0.4), km)
     customer(net, bus, (0, 6, 0))
     customer(same, 3, (0, 6, 0))
     solved = assert_agreement(net)
