@@ -35,7 +35,8 @@ def node_numbers(board: Switchboard, choice: np.ndarray) -> np.ndarray:
                 continue
             old, new = ([by_phase.get(phase) for phase in each[hot]] for each in (network.node_phase, phases))
             takes_neutral = bus.neutral != GROUND and network.node_number[bus.neutral] in new
-            if old == network.node_number[hot].tolist() and None not in new and not takes_neutral:
+            distinct = len(set(new) - {None}) == len(hot)
+            if old == network.node_number[hot].tolist() and distinct and not takes_neutral:
                 numbers[hot] = new
     return numbers
 
@@ -63,7 +64,9 @@ def edit_commands(wiring: Wiring, board: Switchboard, choice: np.ndarray) -> lis
     after = {name: tuple(renumbered(name, t) for t in terminals) for name, terminals in wiring.terminals.items()}
     edits = [_edit(name, terminals) for name, terminals in after.items() if terminals != wiring.terminals[name]]
     edits += _control_edits(wiring, after, by_bus)
-    return edits + [command for watcher in wiring.watchers if watcher.bus in by_bus for command in watcher.refresh]
+    edits += [command for watcher in wiring.watchers if watcher.bus in by_bus for command in watcher.refresh]
+    # Where loads jump at Vminpu, a solve that went on from the old voltages could end elsewhere than a fresh one.
+    return edits + ["Init"] * (bool(edits) and network.has_jumps)
 
 
 def _as_permutation(renumbered: dict[int, int]) -> dict[int, int]:

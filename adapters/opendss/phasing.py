@@ -93,7 +93,7 @@ class Phasing:
 
     def _hot(self, element: Passive, winding: int) -> list[int]:
         nodes = element.terminals[winding]
-        if element.phases > 1:
+        if element.phases > 1 or element.kind == "autotrans":  # Whose series winding ends on the other terminal.
             return list(nodes[: element.phases + (element.phases == 2 and element.delta[winding])])
         size = [abs(self._voltages[node]) for node in nodes]
         floor = max(0.3 * max(size), 50 * element.kv[winding])  # A twentieth of the rating: not merely induced.

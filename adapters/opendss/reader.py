@@ -14,6 +14,7 @@ from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.model import GROUND, NO_PHASE, Branch, Bus, Device, Leg, Network
 
 _BASE_TOLERANCE = 1.25  # A voltage base further than this from the windings' rating is a slip in `VoltageBases`.
+_BACK_FED_PU = 1e-3
 _CONTROLS = ("RegControl", "CapControl", "InvControl", "ExpControl", "StorageController", "GenDispatcher")
 
 
@@ -44,7 +45,7 @@ def read_network(engine: Any, wiring: Wiring, held: list[str]) -> Network:
     bus_index = {bus.name: index for index, bus in enumerate(buses)}
     node_bus = np.array([bus_index[names[reference][0]] for reference in live])
 
-    supplied = [device for device in devices if any(node in phasing.phase for leg in device.legs for node in leg)]
+    supplied = [device for device in devices if _is_on_a_phase(device, phasing) or _is_back_fed(device, voltages)]
     names_supplied = {device.name for device in supplied}
     if cut_off := [device.name for device in devices if device.name not in names_supplied]:
         warnings.append(f"No supply reaches {listing(cut_off)} in the model as it is. They are left as they are.")
@@ -56,7 +57,7 @@ def read_network(engine: Any, wiring: Wiring, held: list[str]) -> Network:
         node_number=np.array([int(names[reference][2]) for reference in live]),
         node_phase=np.array([phasing.phase.get(reference, NO_PHASE) for reference in live]),
         branches=tuple(branch for branch in branches if branch is not None),
-        devices=tuple(_device(device, node_of, node_bus) for device in supplied),
+        devices=tuple(_device(device, phasing, node_of, node_bus) for device in supplied),
         ties=_ties(elements, wiring, {bus.name: bus_index[bus.name] for bus in buses if bus.hot}),
         start_v=voltages[live],
         unsupplied=(*cut_off, *wiring.disabled),
@@ -140,16 +141,26 @@ def _branch(element: Passive, phasing: Phasing, node_of: list[int]) -> Branch | 
     return branch(kind="shunt", terminals=ends)
 
 
-def _device(device: Active, node_of: list[int], node_bus: np.ndarray) -> Device:
+def _is_on_a_phase(device: Active, phasing: Phasing) -> bool:
+    return any(node in phasing.phase for leg in device.legs for node in leg)
+
+
+def _is_back_fed(device: Active, voltages: np.ndarray) -> bool:
+    """Beyond an open conductor, other loads and windings can still pass it power."""
+    return any(abs(voltages[start] - voltages[end]) > _BACK_FED_PU * device.base_v for start, end in device.legs)
+
+
+def _device(device: Active, phasing: Phasing, node_of: list[int], node_bus: np.ndarray) -> Device:
     ends = [(node_of[start], node_of[end]) for start, end in device.legs]
     legs = tuple(Leg(*pair, device.power, device.base_v, device.law) for pair in ends if pair != (GROUND, GROUND))
+    fixed = "it is a balanced three-phase element" if len(device.legs) > 2 else ""
     return Device(
         device.name,
         int(node_bus[max(legs[0].start, legs[0].end)]),
         legs,
         customers=device.customers,
         generates=not device.name.startswith("Load."),
-        fixed="it is a balanced three-phase element" if len(device.legs) > 2 else "",
+        fixed=fixed if _is_on_a_phase(device, phasing) else "no phase reaches it, though it is back-fed",
     )
 
 

@@ -112,6 +112,9 @@ class Ours:
         return self.losses(choice).item()
 
     def any_choice(self, seed, share=1.0):
+        """With no seed, everything moves."""
+        if seed is None:
+            return (self.board.counts - 1).astype(np.int8)
         rng = np.random.default_rng(seed)
         return (rng.integers(self.board.counts) * (rng.random(len(self.board.counts)) < share)).astype(np.int8)
 
@@ -133,7 +136,7 @@ class Ours:
         return {point.element for point in self.board.points}
 
 
-def assert_agrees(master, folder, seed=0, share=1.0, **options):
+def assert_agrees(master, folder, seed=None, share=1.0, **options):
     """The base, and a random plan, lose the same in our power flow and in OpenDSS, and every load keeps supply."""
     ours, plain = Ours(master, **options), Plain(master).hold()
     assert ours.loss_kw() == pytest.approx(plain.loss_kw, rel=1e-5)

@@ -78,9 +78,39 @@ ELEMENTS = {
         New LineGeometry.g nconds=2 nphases=1 reduce=yes cond=1 wire=w x=0 h=29 units=ft cond=2 wire=w x=1 h=24 units=ft
         New Line.tap bus1=b.1 bus2=c.1 geometry=g length=1 units=mi
         New Load.c bus1=c.1 phases=1 kv=7.2 kw=200""",
+    "a lateral of other things than lines": """New Reactor.series bus1=b.1 bus2=c.1 phases=1 r=0.5 x=2
+        New Capacitor.series bus1=c.1 bus2=d.1 phases=1 cuf=3000
+        New Reactor.shunt bus1=d.1 phases=1 kv=7.2 kvar=40 rp=50000
+        New AutoTrans.step phases=1 windings=2 buses=[d.1 e.1] conns=[s w] kvs=[7.2 2.4] kvas=[500 500]
+        New Load.e bus1=e.1 phases=1 kv=2.4 kw=100
+        New Storage.e bus1=e.1 phases=1 kv=2.4 kwrated=50 kwhrated=500 kw=30""",
+    "a lateral with one conductor open": """New Line.tap bus1=b.1.2 bus2=c.1.2 phases=2
+        New Line.on bus1=c.1.2 bus2=d.1.2 phases=2
+        New Load.c bus1=c.2 phases=1 kv=7.2 kw=100
+        New Load.d bus1=d.1 phases=1 kv=7.2 kw=100
+        New Load.cut bus1=d.2 phases=1 kv=7.2 kw=100
+        Open Line.on 1 2""",
+    "a capacitor between a lateral's phases": """New Line.tap bus1=b.3.1 bus2=c.3.1 phases=2
+        New Capacitor.across bus1=c.3 bus2=c.1 phases=1 kv=12.47 kvar=90
+        New Capacitor.delta bus1=c.3.1 conn=delta phases=1 kv=12.47 kvar=50
+        New Load.c bus1=c.1.3 phases=1 kv=12.47 kw=100""",
+    "a bank behind a two-phase lateral": """New Line.tap bus1=b.1.2 bus2=c.1.2 phases=2
+        New Transformer.one phases=1 buses=[c.1 d.1.2] kvs=[7.2 0.24] kvas=[99 99]
+        New Transformer.two phases=1 buses=[c.2 d.2.3] kvs=[7.2 0.24] kvas=[99 99]
+        New Load.motor bus1=d conn=delta kv=0.24 kw=50
+        New Load.lights bus1=d.1.2 phases=1 conn=delta kv=0.24 kw=20""",
     "one conductor open": """New Line.l bus1=b bus2=c length=1 units=km
         New Load.c bus1=c.1 phases=1 kv=7.2 kw=200
         New Load.cut bus1=c.2 phases=1 kv=7.2 kw=200
+        Open Line.l 1 2""",
+    "back-fed beyond an open conductor": """New Line.l bus1=b bus2=c length=1 units=km
+        New Load.across bus1=c.1.2 phases=1 conn=delta kv=12.47 kw=600 model=2
+        New Load.cut bus1=c.2 phases=1 kv=7.2 kw=200 model=2
+        Open Line.l 1 2""",
+    "back-fed through a transformer": LV
+    + """New Line.l bus1=b bus2=e length=1 units=km
+        New Transformer.t buses=[e c] conns=[delta wye] kvs=[12.47 0.48] kvas=[500 500]
+        New Load.cut bus1=e.2 phases=1 kv=7.2 kw=20
         Open Line.l 1 2""",
     "an opened load": "New Load.c bus1=b.2 phases=1 kv=7.2 kw=200\nOpen Load.c 1",
     "50 Hz": "Set Frequency=50 BaseFrequency=50\nEdit Vsource.source frequency=50 basefreq=50",
@@ -89,7 +119,7 @@ ELEMENTS = {
 
 @pytest.mark.parametrize("name", SHARED)
 def test_public_feeders(feeders, tmp_path, name):
-    ours, _ = assert_agrees(feeders / name, tmp_path, share=0.05 if "8500" in name else 0.5)
+    ours, _ = assert_agrees(feeders / name, tmp_path, seed=0, share=0.05 if "8500" in name else 0.5)
     assert ours.loss_kw() == pytest.approx(SHARED[name], abs=6e-5)
     assert ours.board.points
 
@@ -103,7 +133,7 @@ def test_the_example(tmp_path):
 @pytest.mark.parametrize("kind", ["pv", "meshed", "delta", "four_wire"])
 def test_generated_feeders(tmp_path, kind, regulators):
     master = write(tmp_path, random_feeder(3, 16, regulators=regulators, **{kind: True}))
-    ours, _ = assert_agrees(master, tmp_path, reversal=True)
+    ours, _ = assert_agrees(master, tmp_path, seed=0, reversal=True)
     assert any(device.generates for device in ours.network.devices)
 
 
@@ -120,7 +150,7 @@ def test_a_zip_load_below_its_cut_off(tmp_path):
 
 @pytest.mark.parametrize("name", ELEMENTS)
 def test_elements(tmp_path, name):
-    assert_agrees(small(tmp_path, ELEMENTS[name]), tmp_path, seed=4)
+    assert_agrees(small(tmp_path, ELEMENTS[name]), tmp_path)
 
 
 @pytest.mark.parametrize(

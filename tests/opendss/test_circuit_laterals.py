@@ -69,6 +69,16 @@ def test_no_unit_of_an_open_wye_open_delta_bank_moves(tmp_path):
     assert ours.offered() == BASE
 
 
+def test_nothing_at_120_volts_is_offered_the_high_leg(tmp_path):
+    master = small(
+        tmp_path,
+        SERVICE.format("b.1", 7.2)
+        + UNIT.format("power", "b.2", "s.2.3", 7.2, 0.24, "")
+        + "New Load.motor bus1=s conn=delta kv=0.24 kw=20\nNew Load.lamp bus1=s.1 phases=1 kv=0.12 kw=2",
+    )
+    assert assert_agrees(master, tmp_path)[0].offered() == BASE
+
+
 def test_no_unit_of_a_regulator_with_a_bus_for_each_phase_moves(tmp_path):
     text = "".join(
         UNIT.format(f"u{k}", f"b.{k}", f"r{k}.{k}", 7.2, 7.2, "")
@@ -117,7 +127,7 @@ def test_a_neutral_is_not_a_phase_whatever_its_number(tmp_path):
         New Line.tap bus1=s.2.1 bus2=c.2.1 phases=2 length=0.2
         New Load.c bus1=c.2.1 phases=1 kv=0.277 kw=10""",
     )
-    ours, _ = assert_agrees(master, tmp_path, seed=4)
+    ours, _ = assert_agrees(master, tmp_path)
     assert ours.offered() == BASE | {"Line.tap"}
     assert landings(ours, "Line.tap") == {(2, 1), (3, 1), (4, 1)}
 
