@@ -31,8 +31,22 @@ def connected(address: str) -> Iterator[Any]:
     try:
         yield client
     finally:
+        _close_quietly(client)
+
+
+def _close_quietly(client: Any) -> None:
+    """A client that is closed while it tries to reconnect logs a traceback, of a loss that the summary names."""
+
+    def refuse(record: logging.LogRecord) -> bool:
+        return False
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(refuse)
+    try:
         with contextlib.suppress(OSError):
             client.close()
+    finally:
+        logger.removeFilter(refuse)
 
 
 def as_executor(client: Any) -> tuple[Executor, Callable[[], str]]:

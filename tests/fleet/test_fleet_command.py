@@ -49,7 +49,18 @@ def test_a_script_needs_no_main_guard(tmp_path):
 def test_an_ended_command_keeps_what_is_finished_and_leaves_no_process(tmp_path, ending, code):
     small_feeder(tmp_path / "north")
     endless = ["--method", "exhaustive", "--allow-reversal"]
-    arguments = ["north/Master.dss", "node8", "node8-delta", "--out", "out", "--workers", "1", "--runs", "200", *endless]
+    arguments = [
+        "north/Master.dss",
+        "node8",
+        "node8-delta",
+        "--out",
+        "out",
+        "--workers",
+        "1",
+        "--runs",
+        "200",
+        *endless,
+    ]
     with subprocess.Popen(
         [*COMMAND, *arguments],
         cwd=tmp_path,
