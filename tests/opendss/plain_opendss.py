@@ -86,7 +86,7 @@ class Plain:
         found = {}
         for name in self.engine.Circuit.AllElementNames():
             self.engine.Circuit.SetActiveElement(name)
-            if self.engine.CktElement.Enabled() and "Control" not in name:
+            if self.engine.CktElement.Enabled() and not name.partition(".")[0].endswith(("Control", "Fuse")):
                 found[name] = self.engine.CktElement.NodeOrder()
         return found
 

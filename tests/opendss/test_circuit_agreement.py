@@ -124,6 +124,12 @@ def test_public_feeders(feeders, tmp_path, name):
     assert ours.board.points
 
 
+def test_a_public_feeder_with_every_regulated_lateral_moved(feeders, tmp_path):
+    ours, _ = assert_agrees(feeders / "IEEETestCases/123Bus/IEEE123Master.dss", tmp_path)
+    assert "Transformer.reg3a+Transformer.reg3c" in ours.offered()
+    assert "Edit RegControl.creg3a" in (tmp_path / "out" / "moves.dss").read_text(encoding="utf-8")
+
+
 def test_the_example(tmp_path):
     ours, _ = assert_agrees(EXAMPLE, tmp_path)
     assert ours.network.warnings == ()

@@ -1,5 +1,6 @@
 """moves.dss, as plain OpenDSS reads it."""
 
+import re
 import tempfile
 from pathlib import Path
 
@@ -16,7 +17,7 @@ New Load.c bus1=c.1 phases=1 kv=7.2 kw=200
 """
 
 
-@settings(max_examples=20)
+@settings(max_examples=30)
 @given(
     seed=st.integers(0, 10**6),
     size=st.integers(1, 12),
@@ -28,7 +29,9 @@ New Load.c bus1=c.1 phases=1 kv=7.2 kw=200
 def test_any_plan_agrees_keeps_supply_and_can_be_undone(seed, size, kind, regulators, reversal, kinds):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        master = write(folder, random_feeder(seed, size, regulators=regulators, **{kind: True}))
+        text = random_feeder(seed, size, regulators=regulators, **{kind: True})
+        fuse = r"\g<0>\nNew Fuse.\1 monitoredobj=Line.\1 monitoredterm=2 ratedcurrent=5000"
+        master = write(folder, re.sub(r"New Line\.(\w+) .*linecode=tap.*", fuse, text))
         ours, plain = assert_agrees(master, folder, seed, reversal=reversal, kinds=kinds)
 
         base = Plain(master).hold()
