@@ -75,6 +75,7 @@ def optimize(
         _warn(warnings, f"The limits cannot be met by any plan found. In the nearest, {'; '.join(unmet)}.")
     if moves and not options.strict_overloads:
         _warn(warnings, planner.other_overloads(order.choice))
+    _warn(warnings, planner.second_solution(order))
     series = network.series
     plan = Plan(
         model=model.name,

@@ -23,6 +23,9 @@ class Response(NamedTuple):
     sag_impedance: float = 1.0
     collapsed: float = 1.0
 
+    def in_band(self, v: float) -> float:
+        return self.power / v**2 + self.current / v + self.impedance + self.other * v ** (self.exponent - 2)
+
 
 class Law(NamedTuple):
     """I = (P·active(v) − jQ·reactive(v))·V / V_base², fading out below `v_cutoff` if that is set."""
@@ -33,6 +36,17 @@ class Law(NamedTuple):
     v_min: float = 0.0
     v_max: float = math.inf
     v_cutoff: float = 0.0
+
+    @property
+    def jumps(self) -> bool:
+        """Whether the power is discontinuous at an edge of the band. A circuit can then have several solutions."""
+        gaps = []
+        for part in (self.active, self.reactive):
+            if self.v_min > 0:
+                gaps.append(part.in_band(self.v_min) - part.sag_current / self.v_min - part.sag_impedance)
+            if 0 < self.v_max < math.inf:
+                gaps.append(part.in_band(self.v_max) - part.above)
+        return any(abs(gap) > 1e-9 for gap in gaps)
 
     def row(self) -> tuple[float, ...]:
         return (*self.active, *self.reactive, self.v_collapse, self.v_min, self.v_max, self.v_cutoff)

@@ -143,6 +143,10 @@ class Network:
         active = (demand.scale.real != 0) & used[demand.p_column]
         return active | ((demand.scale.imag != 0) & used[demand.q_column])
 
+    @cached_property
+    def has_jumps(self) -> bool:
+        return any(law.jumps for law in {leg.law for leg in self.legs})
+
     def buses_of(self, branch: Branch) -> list[int]:
         """The distinct buses that a branch touches, in the order of its terminals."""
         nodes = (node for terminal in branch.terminals for node in terminal if node != GROUND)

@@ -97,7 +97,7 @@ class Planner:
     def other_overloads(self, choice: np.ndarray) -> str:
         """A warning of the branches outside the overload limit that end up with a new or worse overload."""
         before, after = self._loadings, highest_loadings(self.sweep, choice)
-        worse = np.flatnonzero(after > np.maximum(1.0, before * (1 + 1e-6)))
+        worse = np.flatnonzero(after > np.maximum(1.0, before + 1e-3))
         worse = worse[np.argsort(before[worse] - after[worse], kind="stable")]
         named = [
             f"{self.sweep.network.branches[k].name} ({100 * before[k]:.1f} to {100 * after[k]:.1f} %)" for k in worse
@@ -108,6 +108,20 @@ class Planner:
             f"The loading rises above the rating, or further above it, on {listing(named)}. Each of these carries the "
             "same loads at a lower voltage, or is one phase of a line whose most loaded phase is no worse. "
             "Pass --strict-overloads to forbid that too."
+        )
+
+    def second_solution(self, order: WorkOrder) -> str:
+        """A warning if the plan's losses depend on where the iteration starts."""
+        sweep = self.sweep
+        if not sweep.network.has_jumps or sweep.network.series:
+            return ""
+        other_kw = outcome(sweep.started_from_base(), order.choice[None], self.steps).loss_kw[0]
+        if not abs(other_kw - order.solved.loss_kw[-1]) > 1e-6 * other_kw:
+            return ""
+        return (
+            "Some loads jump in power at their Vminpu or Vmaxpu, and the rephased circuit has two solutions. A fresh "
+            f"solve loses {order.solved.loss_kw[-1]:.6g} kW, as reported; one from the old voltages loses {other_kw:.6g} "
+            "kW. Widen those loads' Vminpu and Vmaxpu to remove the doubt."
         )
 
     def tradeoff(self) -> Iterator[Budget]:

@@ -1,5 +1,6 @@
 """The batched power flow: one factorisation, then any candidates at any time steps."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,7 +86,20 @@ class Sweep:
         if np.isnan(base.loss_kw).any():
             return False
         self._start_from(base.voltage[0, 0, :-1])
+        self._from_base = self._start
+        if self.network.has_jumps:
+            # Where there are several solutions, take the one that a fresh solve finds, if the base case is that one.
+            self._start = np.zeros_like(self._start)
+            fresh = self.solve(self.board.unchanged()[None], typical).loss_kw
+            if not np.allclose(fresh, base.loss_kw, rtol=1e-7, atol=0):
+                self._start = self._from_base
         return True
+
+    def started_from_base(self) -> "Sweep":
+        """The same, but iterating from the base case's voltages."""
+        other = copy.copy(self)
+        other._start = self._from_base
+        return other
 
     def _leg_arrays(self) -> layout.Legs:
         incidence, demand = self.incidence, self.network.demand
