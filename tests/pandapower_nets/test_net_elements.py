@@ -4,7 +4,17 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from sample_nets import SOURCE, Solved, assert_agreement, cable, customer, plain_runpp_kw, street, transformer
+from sample_nets import (
+    SOURCE,
+    Solved,
+    assert_agreement,
+    cable,
+    customer,
+    in_opendss,
+    plain_runpp_kw,
+    street,
+    transformer,
+)
 
 import phaseswap_pp as ps
 
@@ -176,7 +186,11 @@ def test_power_between_two_weak_sources():
     net = street()
     pp.create_ext_grid(net, bus := pp.create_bus(net, 20.0), vm_pu=1.011, **SOURCE | {"s_sc_max_mva": 10})
     cable(net, 0, bus, 0.5)
-    assert assert_agreement(net).loss_kw == pytest.approx(plain_runpp_kw(net), rel=1e-5)
+    solved = Solved(net)
+    assert solved.loss_kw == pytest.approx(plain_runpp_kw(net), rel=1e-5)
+    # OpenDSS rounds its symmetrical components to six digits, which puts 4e-7 of a source's Z2 into its Z1.
+    assert solved.loss_kw == pytest.approx(in_opendss(solved.model.grid)[0], rel=1e-3)
+    assert ps.optimize(net).verification.passed
 
 
 def test_a_source_of_endless_strength_gives_the_right_neutral_current():
