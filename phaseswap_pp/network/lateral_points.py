@@ -55,12 +55,25 @@ def _obstacle(tree: FeederTree, first: int, head: list[Branch], bank_sizes: Coun
             return f"it has a second feed, through {name}, which is open"
     if not tree.feeds_devices(first):
         return "it feeds no load"
-    return _ground_obstacle(tree, first, head)
+    return _ground_obstacle(tree, first)
 
 
-def _ground_obstacle(tree: FeederTree, first: int, head: list[Branch]) -> str:
+def _ground_obstacle(tree: FeederTree, first: int) -> str:
     """On a delta bus the voltages to ground differ by phase, so only what is wired between phases can move."""
     network = tree.network
-    bus = network.buses[tree.parent[first]]
-    taken = {node for branch in head for terminal in branch.terminals for node in terminal if node in bus.hot}
-    return "it is connected to ground on a delta bus" if bus.wiring == "delta" and len(taken) < 2 else ""
+    if network.buses[tree.parent[first]].wiring != "delta":
+        return ""
+    stack = [first]
+    while stack:
+        bus = stack.pop()
+        feeding, hot = network.buses[tree.parent[bus]].hot, network.buses[bus].hot
+        links = [network.branches[index] for index in tree.between[tree.parent[bus], bus]]
+        if all(link.changes_level for link in links):
+            grounded = any(sum(node in feeding for t in link.terminals for node in t) < 2 for link in links)
+        else:
+            legs = [leg for device in tree.devices_at[bus] for leg in network.devices[device].legs]
+            grounded = len(hot) < 2 or any(leg.start not in hot or leg.end not in hot for leg in legs)
+            stack += tree.children[bus]
+        if grounded:
+            return "it is connected to ground on a delta bus"
+    return ""

@@ -48,6 +48,10 @@ class Law(NamedTuple):
                 gaps.append(part.in_band(self.v_max) - part.above)
         return any(abs(gap) > 1e-9 for gap in gaps)
 
+    def without_jumps(self) -> "Law":
+        """The band's own law, at nearly any voltage."""
+        return self._replace(v_min=self.v_collapse, v_max=math.inf) if self.jumps else self
+
     def row(self) -> tuple[float, ...]:
         return (*self.active, *self.reactive, self.v_collapse, self.v_min, self.v_max, self.v_cutoff)
 

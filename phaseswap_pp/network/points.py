@@ -106,6 +106,8 @@ class Switchboard:
             point = self.points[index]
             now = {before[node]: phase[wired[port]] for node, port in zip(point.nodes, self.ports[index], strict=True)}
             if any(old != new for old, new in now.items()) or phase[list(point.nodes)].tolist() != list(now):
+                if len(pair := [old for old in now if old != NO_PHASE]) == 2:  # An open-delta bank makes a third.
+                    now[3 - sum(pair)] = 3 - sum(now[old] for old in pair)
                 nodes = [node for bus in point.behind for node in network.buses[bus].hot]
                 phase[nodes] = [now.get(old, old) for old in before[nodes]]
         return phase[wired]

@@ -64,7 +64,7 @@ class FeederObjective:
 
     @cached_property
     def _model(self) -> LossModel:
-        return LossModel(self.sweep)
+        return LossModel(self.sweep, self.steps.values[: self.steps.counted])
 
     def table(self, choice: np.ndarray, rng: np.random.Generator, record: Record, *, exact: bool) -> Table:
         """Estimated single effects suit many moves at once, since errors cancel with the pairs'. Exact ones suit few."""
@@ -72,7 +72,7 @@ class FeederObjective:
         self._is_watching = True
         here = outcome(self.sweep, choice[None], self.steps)
         self._costs(here, choice[None])
-        effects = self._model.effects(choice, self.steps.values[: self.steps.counted], rng)
+        effects = self._model.effects(choice, rng)
         counts = self.counts[effects.points]
         point, number = flat_options(counts)
         first = np.append(0, np.cumsum(counts))

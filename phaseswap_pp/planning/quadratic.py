@@ -25,15 +25,23 @@ class Effects:
 
 
 class LossModel:
-    def __init__(self, sweep: Sweep) -> None:
-        self.sweep, self.currents = sweep, OptionCurrents(sweep)
+    def __init__(self, sweep: Sweep, values: np.ndarray) -> None:
+        self.sweep, self.values, self.currents = sweep, values, OptionCurrents(sweep)
+        self._recent: dict[bytes, Effects] = {}
         self.nested = _nested(sweep.board)
         self._carriers = np.intersect1d(self.nested[:, 0], sweep.board.laterals).astype(int)
         self._wired: tuple[bytes, Wired] | None = None
         self._resistance: tuple[bytes, np.ndarray, np.ndarray] | None = None
 
-    def effects(self, choice: np.ndarray, values: np.ndarray, rng: np.random.Generator) -> Effects:
-        board, point = self.sweep.board, self.currents.point
+    def effects(self, choice: np.ndarray, rng: np.random.Generator) -> Effects:
+        """A search comes back to its best candidate again and again, so the last few are kept, unless screened."""
+        effects = self._recent.pop(choice.tobytes(), None) or self._worked_out(choice, rng)
+        if len(effects.points) == len(choice):
+            self._recent = dict(list(self._recent.items())[-2:]) | {choice.tobytes(): effects}
+        return effects
+
+    def _worked_out(self, choice: np.ndarray, rng: np.random.Generator) -> Effects:
+        board, point, values = self.sweep.board, self.currents.point, self.values
         wired = self._wired_as(choice)
         solved = self.sweep.solve(choice[None], values, full=True)
         voltage, current = solved.voltage[0], solved.current[0]

@@ -25,6 +25,7 @@ from phaseswap_pp.powerflow.layout import (
 
 MAX_ITERATIONS = 500
 _PATIENCE = 25  # A lane whose step has not shrunk in this many iterations will not converge.
+_EASED_TOLERANCE = 1e-4
 _REACTIVE, _BAND = 9, 18  # Offsets into Law.row().
 
 Vector = Any
@@ -105,7 +106,9 @@ def _response(laws: np.ndarray, law: int, at: int, v: Vector, inverse: Vector) -
 
 
 @inlined
-def _leg_current(legs: Legs, leg: int, p: Vector, q: Vector, real: Vector, imag: Vector) -> tuple[Vector, Vector]:
+def _leg_current(
+    legs: Legs, leg: int, eased: int, p: Vector, q: Vector, real: Vector, imag: Vector
+) -> tuple[Vector, Vector]:
     """Equations 9 and 10, for any voltage law."""
     squared = real * real + imag * imag
     law = legs.law[leg]
@@ -113,6 +116,7 @@ def _leg_current(legs: Legs, leg: int, p: Vector, q: Vector, real: Vector, imag:
         inverse = 1.0 / squared
         g, b = p * inverse, q * inverse
     else:
+        law += eased
         unit = legs.inverse_base_squared[leg]
         v = sqrt(squared * unit)
         inverse = 1.0 / v
@@ -126,7 +130,7 @@ def _leg_current(legs: Legs, leg: int, p: Vector, q: Vector, real: Vector, imag:
 
 
 @inlined
-def _draw_currents(factors: Factors, legs: Legs, work: Work) -> Vector:
+def _draw_currents(factors: Factors, legs: Legs, eased: int, work: Work) -> Vector:
     """Returns the largest squared change of a leg's voltage, per unit; NaN if any is NaN."""
     ground = len(factors.every)
     for row in factors.core:
@@ -146,7 +150,7 @@ def _draw_currents(factors: Factors, legs: Legs, work: Work) -> Vector:
         change = (step_real * step_real + step_imag * step_imag) * legs.inverse_base_squared[leg]
         largest, poison = if_above(change, largest, change, largest), poison + change
         p, q = _get(work.power, leg)
-        real, imag = _leg_current(legs, leg, p, q, real, imag)
+        real, imag = _leg_current(legs, leg, eased, p, q, real, imag)
         _add(work.current, start, 0.0 - real, 0.0 - imag)
         if end != ground:
             _add(work.current, end, real, imag)
@@ -154,13 +158,13 @@ def _draw_currents(factors: Factors, legs: Legs, work: Work) -> Vector:
 
 
 @inlined
-def _iterate(factors: Factors, legs: Legs, work: Work, tolerance: float) -> int:
+def _iterate(factors: Factors, legs: Legs, eased: int, work: Work, tolerance: float) -> int:
     """Returns a bit for each lane that failed."""
     failed = 0
     store(work.scratch, 1, math.inf)
     for iteration in range(MAX_ITERATIONS):
         _spread_voltages(factors, factors.core, work)
-        store(work.scratch, 0, _draw_currents(factors, legs, work))
+        store(work.scratch, 0, _draw_currents(factors, legs, eased, work))
         _gather_currents(factors, work)
         moving = 0
         for lane in range(LANES):
@@ -257,9 +261,11 @@ def solve_range(
                     work.power[(2 * leg + 1) * LANES + lane] = legs.scale[leg].imag * values[step, legs.q_column[leg]]
         for row in factors.core:
             _put(work.current, row, spread(start[row].real), spread(start[row].imag))
-        for leg in range(len(legs.start)):
-            _put(work.across, leg, spread(0.0), spread(0.0))
-        failed = _iterate(factors, legs, work, tolerance)
+        failed = 0
+        for stage in range(0 if legs.eased else 1, 2):
+            for leg in range(len(legs.start)):
+                _put(work.across, leg, spread(0.0), spread(0.0))
+            failed = _iterate(factors, legs, 0 if stage else legs.eased, work, tolerance if stage else _EASED_TOLERANCE)
         _spread_voltages(factors, factors.every, work)
         store(work.scratch, 0, _loss(conductors, len(factors.every) + 1, work))
         _find_extremes(gauges, work)
@@ -288,6 +294,6 @@ def leg_currents(legs: Legs, which: np.ndarray, powers: Any, across: Any, scratc
                 scratch[2 * LANES + lane], scratch[3 * LANES + lane] = voltage.real, voltage.imag
             p, q = _get(scratch, 0)
             real, imag = _get(scratch, 1)
-            real, imag = _leg_current(legs, which[column], p, q, real, imag)
+            real, imag = _leg_current(legs, which[column], 0, p, q, real, imag)
             _put(scratch, 2, real, imag)
             _copy_out(scratch, 2, out, first, used, column)

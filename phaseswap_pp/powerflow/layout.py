@@ -60,6 +60,7 @@ class Legs(NamedTuple):
     scale: np.ndarray
     p_column: np.ndarray
     q_column: np.ndarray
+    eased: int  # If not zero, each solve first settles with the laws this many rows on, which do not jump.
 
 
 class Conductors(NamedTuple):

@@ -82,23 +82,24 @@ class Sweep:
         if self.network.start_v is not None:
             self._start_from(self.network.start_v[self.board.resolve(self.board.unchanged())[:-1]])
         typical = self.network.demand.values.mean(axis=0, keepdims=True)
+        if not self.anchors.any():  # From the solution itself, even an unstable iteration seems to converge.
+            self._start = 0.99 * self._start
         base = self.solve(self.board.unchanged()[None], typical, full=True)
         if np.isnan(base.loss_kw).any():
             return False
         self._start_from(base.voltage[0, 0, :-1])
-        self._from_base = self._start
         if self.network.has_jumps:
-            # Where there are several solutions, take the one that a fresh solve finds, if the base case is that one.
-            self._start = np.zeros_like(self._start)
+            # Of several solutions, take the one that a fresh solve finds, if the base case is that one.
+            plain, self.legs = self.legs, self.legs._replace(eased=len(self.legs.laws) // 2)
             fresh = self.solve(self.board.unchanged()[None], typical).loss_kw
-            if not np.allclose(fresh, base.loss_kw, rtol=1e-7, atol=0):
-                self._start = self._from_base
+            if self.network.series is None and not np.allclose(fresh, base.loss_kw, rtol=1e-7, atol=0):
+                self.legs = plain
         return True
 
     def started_from_base(self) -> "Sweep":
-        """The same, but iterating from the base case's voltages."""
+        """The same, but iterating straight from the base case's voltages."""
         other = copy.copy(self)
-        other._start = self._from_base
+        other.legs = self.legs._replace(eased=0)
         return other
 
     def _leg_arrays(self) -> layout.Legs:
@@ -110,10 +111,11 @@ class Sweep:
             indices(self._place[incidence.leg_end]),
             np.array([leg.base_v**-2.0 for leg in legs]),
             np.array([laws[leg.law] or -1 for leg in legs], dtype=np.int64),
-            np.array([law.row() for law in laws], dtype=float),
+            np.array([law.row() for law in (*laws, *(law.without_jumps() for law in laws))], dtype=float),
             demand.scale[incidence.legs],
             indices(demand.p_column[incidence.legs]),
             indices(demand.q_column[incidence.legs]),
+            0,
         )
 
     def _start_from(self, voltage: np.ndarray) -> None:

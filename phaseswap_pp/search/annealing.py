@@ -17,7 +17,7 @@ class Effort(NamedTuple):
     proposals: int
     kept: int  # The table may rank close candidates wrongly, so a run hands several to the exact cost.
     threads: int
-    blur: float = 0.0  # Noise on each run's single effects, as a share of its heat, so that runs end apart.
+    blur: bool = False  # Puts noise on each run's single effects, and stops it early, so that runs end apart.
 
 
 def anneal(
@@ -39,12 +39,12 @@ def anneal(
     blur[:, table.first[:-1]] = 0
     fields = table.single + blur
 
+    schedule = np.column_stack([heat, cold, stiffness])
+
     def run(part: int) -> None:
-        reading = np.empty(len(table.reading), dtype=complex)
-        now, moved = np.empty((2, len(table.points)), dtype=np.int64)
-        for row in range(part, len(starts), effort.threads):
-            schedule = (effort.proposals, heat[row], cold[row], stiffness[row], seeds[row])
-            _anneal(table, kept[row], costs[row], budget, *schedule, now, moved, fields[row], reading)
+        scratch = (*np.empty((2, len(table.points)), dtype=np.int64), np.empty(len(table.reading), dtype=complex))
+        rows = np.arange(part, len(starts), effort.threads)
+        _anneal_each(table, rows, kept, costs, fields, schedule, seeds, budget, effort.proposals, *scratch)
 
     in_threads(run, effort.threads)
     ranked = np.take_along_axis(kept, costs.argsort(axis=1, kind="stable")[:, :, None], axis=1)
@@ -121,7 +121,7 @@ def _keep(now: np.ndarray, cost: float, kept: np.ndarray, costs: np.ndarray) -> 
     return bar
 
 
-@kernel
+@inlined
 def _anneal(
     table: Table,
     kept: np.ndarray,
@@ -192,3 +192,37 @@ def _anneal(
         if limited:
             _list_moved(table, now, moved)
     _keep(now, cost, kept, costs)
+
+
+@kernel
+def _anneal_each(
+    table: Table,
+    rows: np.ndarray,
+    kept: np.ndarray,
+    costs: np.ndarray,
+    fields: np.ndarray,
+    schedule: np.ndarray,
+    seeds: np.ndarray,
+    budget: int,
+    proposals: int,
+    now: np.ndarray,
+    moved: np.ndarray,
+    reading: np.ndarray,
+) -> None:
+    for row in rows:
+        hot, cold, stiffness, seed = schedule[row, 0], schedule[row, 1], schedule[row, 2], seeds[row]
+        _anneal(
+            table,
+            kept[row],
+            costs[row],
+            budget,
+            proposals,
+            hot,
+            cold,
+            stiffness,
+            seed,
+            now,
+            moved,
+            fields[row],
+            reading,
+        )

@@ -8,7 +8,6 @@ from phaseswap_pp.search.space import Space
 
 def csa(problem: Problem, settings: Settings, rng: np.random.Generator) -> None:
     crows, iterations = settings.population or 10, settings.iterations or 600
-    flight_length = 2.0 if settings.flight_length is None else settings.flight_length
     awareness = 0.1 if settings.awareness is None else settings.awareness
     space = Space(problem, rng)
 
@@ -16,7 +15,9 @@ def csa(problem: Problem, settings: Settings, rng: np.random.Generator) -> None:
     memory, memory_costs = positions.copy(), costs.copy()
     for iteration in range(iterations):
         evades = rng.random((crows, 1)) < awareness
-        flown = np.where(evades, space.uniform(crows), space.flown(positions, memory, flight_length))  # Equation 16.
+        flown = np.where(
+            evades, space.uniform(crows), space.flown(positions, memory, settings.flight_length)
+        )  # Equation 16.
         positions, costs = space.priced(flown)
         better = costs < memory_costs  # Equation 17.
         memory[better], memory_costs[better] = positions[better], costs[better]

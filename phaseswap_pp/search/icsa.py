@@ -8,7 +8,6 @@ from phaseswap_pp.search.space import Space
 
 def icsa(problem: Problem, settings: Settings, rng: np.random.Generator) -> None:
     crows, iterations = settings.population or 10, settings.iterations or 600
-    flight_length = 2.0 if settings.flight_length is None else settings.flight_length
     awareness = 0.5 if settings.awareness is None else settings.awareness
     neighbours = settings.neighbours or max(1, round(0.3 * crows))  # Remark 6.
     space = Space(problem, rng)
@@ -17,7 +16,7 @@ def icsa(problem: Problem, settings: Settings, rng: np.random.Generator) -> None
     memory, memory_costs = positions.copy(), costs.copy()
     for iteration, radius in enumerate(space.radii(iterations)):
         evades = rng.random(crows) < awareness
-        flights = space.flown(positions[~evades], memory, flight_length)  # Equation 15.
+        flights = space.flown(positions[~evades], memory, settings.flight_length)  # Equation 15.
         vortex = space.around(memory[memory_costs.argmin()], radius, evades.sum() * neighbours)  # Equation 18.
         tried, tried_costs = space.priced(np.concatenate([flights, vortex]))  # Equation 21, and Algorithm 1.
 

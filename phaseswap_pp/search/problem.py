@@ -44,7 +44,7 @@ class Objective(Protocol):
 
 @dataclass(frozen=True)
 class Settings:
-    """The paper's Table 2. None takes the method's own default."""
+    """None takes the method's own default, which for the paper's methods is that of its Table 2."""
 
     population: int | None = None
     iterations: int | None = None
@@ -71,6 +71,7 @@ class Problem:
         self.leaders: list[tuple[float, np.ndarray]] = []  # The best distinct candidates, best first.
         self.history: list[tuple[int, np.ndarray]] = []
         self._costs: dict[int, float] = {}
+        self._salt = np.random.default_rng(0).integers(-(2**63), 2**63, self.size)
         self._deadline: float | None = None
         self.progress = progress or (lambda share: None)
         self.price(np.array([np.zeros(self.size), *known]))
@@ -87,7 +88,7 @@ class Problem:
     def price(self, choices: np.ndarray) -> np.ndarray:
         """Exact costs. No candidate is solved twice."""
         choices = np.ascontiguousarray(choices, dtype=np.int8)
-        keys = _keys(choices)
+        keys = self._keys(choices)
         new = list({key: row for row, key in enumerate(keys) if key not in self._costs}.values())
         for start in range(0, len(new), self.objective.batch):
             batch = choices[new[start : start + self.objective.batch]]
@@ -97,10 +98,10 @@ class Problem:
 
     def cost_of(self, choice: np.ndarray) -> float:
         """Of a candidate that has been priced."""
-        return self._costs[_keys(choice[None])[0]]
+        return self._costs[self._keys(choice[None])[0]]
 
     def record(self, choices: np.ndarray, costs: np.ndarray) -> None:
-        self._costs.update(zip(_keys(choices), costs.tolist(), strict=True))
+        self._costs.update(zip(self._keys(choices), costs.tolist(), strict=True))
         self.rank(choices, costs)
 
     def rank(self, choices: np.ndarray, costs: np.ndarray) -> None:
@@ -127,14 +128,13 @@ class Problem:
         np.put_along_axis(kept, dropped, 0, axis=1)
         return kept
 
+    def _keys(self, choices: np.ndarray) -> list[int]:
+        """64-bit hashes, which keep the memory of a long search on a large feeder small."""
+        return (choices @ self._salt).tolist()
+
     def _check_clock(self) -> None:
         if self._deadline is not None and time.time() > self._deadline:
             raise OutOfTimeError
-
-
-def _keys(choices: np.ndarray) -> list[int]:
-    data, width = choices.tobytes(), choices.shape[1]
-    return [hash(data[row * width : (row + 1) * width]) for row in range(len(choices))]
 
 
 def single_moves(choice: np.ndarray, points: np.ndarray, options: np.ndarray) -> np.ndarray:

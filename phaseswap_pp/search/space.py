@@ -31,10 +31,11 @@ class Space:
         """Equations 18 and 19."""
         return centre + radius * self.rng.standard_normal((number, self.problem.size))
 
-    def flown(self, positions: np.ndarray, memory: np.ndarray, flight_length: float) -> np.ndarray:
+    def flown(self, positions: np.ndarray, memory: np.ndarray, flight_length: float | None) -> np.ndarray:
         """Equation 15: each crow flies towards the cache of one that it picks at random."""
+        length = 2.0 if flight_length is None else flight_length
         followed = memory[self.rng.integers(len(memory), size=len(positions))]
-        return positions + self.rng.random((len(positions), 1)) * flight_length * (followed - positions)
+        return positions + self.rng.random((len(positions), 1)) * length * (followed - positions)
 
     def choices(self, positions: np.ndarray) -> np.ndarray:
         return np.minimum(positions - _LOW, self.problem.counts - 1).astype(np.int8)
