@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,25 +11,24 @@ from phaseswap_pp.adapters.opening import Model, open_model
 from phaseswap_pp.adapters.paper import PaperModel
 from phaseswap_pp.errors import InputError, suggestion
 from phaseswap_pp.fitting import Fitted, fit
+from phaseswap_pp.holding import order_that_holds
 from phaseswap_pp.network.details import Details
 from phaseswap_pp.network.overloads import overload_groups
 from phaseswap_pp.network.plan import Plan
 from phaseswap_pp.network.points import SwapPoint, Switchboard
-from phaseswap_pp.network.records import Controlled, Limits, Move, Period, Verification
+from phaseswap_pp.network.records import Limits, Move, Period, Verification
 from phaseswap_pp.network.survey import lockable_names, survey, unmatched_locks
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Inputs, Options
 from phaseswap_pp.planning.describing import describe_feeder, describe_money, describe_moves, describe_point
 from phaseswap_pp.planning.goal import DEFAULT_BAND_PU
 from phaseswap_pp.planning.planner import Planner, why_nothing_moves
-from phaseswap_pp.planning.work_order import WorkOrder
 from phaseswap_pp.powerflow.metrics import measure
 from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.validation.check import base_mismatch, cross_check
 from phaseswap_pp.validation.controls import with_controls
 
 _log = logging.getLogger("phaseswap_pp")
-_PLANS_TRIED = 6
 
 
 def optimize(
@@ -66,7 +64,8 @@ def optimize(
     search = planner.search(progress)
     if search.stopped:
         _warn(warnings, f"The search was ended by the {search.stopped}, so a better plan may exist.")
-    order, controls = _order_that_holds(model, planner, warnings)
+    order, controls, trouble = order_that_holds(model, planner)
+    _warn(warnings, trouble)
     moves = describe_moves(sweep, goal, order, options)
     files = model.files(sweep.board, order.choice, _in_words(moves))
     after, losses_after = measure(sweep, order.choice)
@@ -104,32 +103,6 @@ def optimize(
     if out is not None:
         _write_results(plan, files, out, force)
     return plan
-
-
-def _order_that_holds(model: Model, planner: Planner, warnings: list[str]) -> tuple[WorkOrder, Controlled | None]:
-    """The best plan that also holds once regulators and capacitors act; failing that, the best."""
-    sweep, goal, options = planner.sweep, planner.goal, planner.options
-
-    def controlled(order: WorkOrder) -> Controlled | None:
-        needs_saving = goal.aim is None and bool(order.points) and not goal.shortfall(order.solved)[0]
-        files, limits = model.files(sweep.board, order.choice, []), goal.limits(goal.breaches(sweep, order.solved, -1))
-        return with_controls(model, files, limits, needs_saving=needs_saving, groups=planner.overload_groups)
-
-    orders = planner.work_orders(options.max_moves)
-    best = next(orders)
-    controls = controlled(best) if options.verify else None
-    if controls is None or controls.holds:
-        return best, controls
-    trouble = " ".join(controls.problems)
-    for order in islice(orders, _PLANS_TRIED - 1):
-        if order.points and not goal.shortfall(order.solved)[-1] and (other := controlled(order)) and other.holds:
-            _warn(
-                warnings,
-                f"The best plan does not hold with the controls acting, so this is the next that does. {trouble}",
-            )
-            return order, other
-    _warn(warnings, f"The plan does not hold with the controls acting, nor do the next best. {trouble}")
-    return best, controls
 
 
 def _write_results(plan: Plan, model_files: dict[str, bytes], out: Path, force: bool) -> None:
@@ -179,7 +152,8 @@ def verify(source: Any, plan: Plan, given: dict[str, Any]) -> Verification:
     limits = plan.limits or Limits(v_min_pu=DEFAULT_BAND_PU[0], v_max_pu=DEFAULT_BAND_PU[1])
     checked = cross_check(model, sweep, fitted.choice, files)
     groups = overload_groups(fitted.tree, sweep.board, strict=plan.options.get("strict_overloads") is True)
-    controls = with_controls(model, files, limits, needs_saving=plan.saving_kw > 0, groups=groups)
+    needs_saving = plan.saving_kw > 0 and plan.options.get("objective", "loss") == "loss"
+    controls = with_controls(model, files, limits, needs_saving=needs_saving, groups=groups, given=plan.options)
     checked = replace(checked, controls=controls)
     if not fitted.same_period:
         return replace(

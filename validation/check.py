@@ -47,6 +47,11 @@ def base_mismatch(model: "Model", sweep: Sweep) -> str:
     native_kw = float(sweep.solve(sweep.board.unchanged()[None], sweep.network.demand.values).loss_kw[0, 0])
     if SAME_CIRCUIT.allows(native_kw, model.loss_kw):
         return ""
+    if sweep.network.has_jumps:  # Both may be right, and the full check can tell.
+        unchanged = sweep.board.unchanged()
+        checked = cross_check(model, sweep, unchanged, model.files(sweep.board, unchanged, []))
+        if checked.passed and checked.notes:
+            return checked.notes[0]
     return f"The base loss is {model.loss_kw:.6f} kW in OpenDSS, but {native_kw:.6f} kW in the native sweep."
 
 

@@ -1,6 +1,7 @@
 """Whether a plan still holds once OpenDSS lets the regulators and capacitors act."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
@@ -47,12 +48,14 @@ def with_controls(
     *,
     needs_saving: bool = True,
     groups: np.ndarray | None = None,
+    given: Collection[str] = (),
 ) -> Controlled | None:
     """None unless the model has controls. Both cases are snapshots, also in a study over time.
 
-    `groups` are those of `overload_groups`; without them every branch is judged alone.
+    `groups` are those of `overload_groups`; without them every branch is judged alone. `given` names the options
+    that the user gave, which tells `vmin` and `vmax` from the default band.
     """
-    if not isinstance(model, OpenDSSModel) or not _has_controls(model.network):
+    if not isinstance(model, OpenDSSModel) or not model.network.has_controls:
         return None
     try:
         heads = [] if limits.max_neutral_current_a is None else _heads(model.network)
@@ -65,9 +68,7 @@ def with_controls(
     old, new = before.settled, after.settled
     # A study over time set its aim and its limits on the steps, of which the snapshot need not be one.
     over_time = model.network.series is not None
-    problems = _broken_limits(before, after, limits, over_time or not limits.met) + _overloads(
-        model.network, old, new, groups
-    )
+    problems = _broken_limits(before, after, limits, given, over_time) + _overloads(model.network, old, new, groups)
     if needs_saving and not over_time and _has_moves(files) and new.loss_kw > old.loss_kw - FLOOR_KW:
         problems.insert(0, f"the saving vanishes: the loss goes from {old.loss_kw:.4f} to {new.loss_kw:.4f} kW")
     return Controlled(
@@ -87,10 +88,6 @@ def with_controls(
 
 def _rephased(master: Script, files: dict[str, bytes]) -> Script | dict[str, bytes]:
     return master.followed_by(delivered.moves_script(master, files)) if delivered.needs_no_run(master, files) else files
-
-
-def _has_controls(network: Network) -> bool:
-    return any(said.startswith(("Controls (", "The voltage control")) for said in network.assumptions)
 
 
 def _has_moves(files: dict[str, bytes]) -> bool:
@@ -139,13 +136,17 @@ def _places(network: Network, settled: Settled) -> np.ndarray:
     return np.array(places)
 
 
-def _broken_limits(before: _Figures, after: _Figures, limits: Limits, lenient: bool) -> list[str]:
-    """Where the base is outside the band already, only going further out counts. `lenient` treats all limits so."""
+def _broken_limits(
+    before: _Figures, after: _Figures, limits: Limits, given: Collection[str], lenient: bool
+) -> list[str]:
+    """Where the base is outside the default band, only going further out counts. `lenient` treats all limits so."""
     broken = []
     (low, low_bus), (high, high_bus) = after.lowest, after.highest
-    if low < min(limits.v_min_pu, before.lowest[0]) - _VOLTAGE_MARGIN_PU:
+    floor = limits.v_min_pu if "vmin" in given and not lenient else min(limits.v_min_pu, before.lowest[0])
+    ceiling = limits.v_max_pu if "vmax" in given and not lenient else max(limits.v_max_pu, before.highest[0])
+    if low < floor - _VOLTAGE_MARGIN_PU:
         broken.append(f"bus {low_bus} falls to {low:.4f} pu, below the limit of {limits.v_min_pu:.4f}")
-    if high > max(limits.v_max_pu, before.highest[0]) + _VOLTAGE_MARGIN_PU:
+    if high > ceiling + _VOLTAGE_MARGIN_PU:
         broken.append(f"bus {high_bus} rises to {high:.4f} pu, above the limit of {limits.v_max_pu:.4f}")
     for what, base, value, limit, unit in (
         ("voltage unbalance", before.vuf_percent, after.vuf_percent, limits.max_vuf_percent, "%"),

@@ -50,6 +50,8 @@ def read_network(engine: Any, wiring: Wiring, held: list[str]) -> Network:
     if cut_off := [device.name for device in devices if device.name not in names_supplied]:
         warnings.append(f"No supply reaches {listing(cut_off)} in the model as it is. They are left as they are.")
     branches = [_branch(element, phasing, node_of) for element in elements]
+    controls = [kind for kind in _CONTROLS if any(engine.CktElement.Enabled() for _ in dss.of_classes(engine, [kind]))]
+    generators = [device.name for device in supplied if not device.name.startswith("Load.")]
     return Network(
         name=engine.Circuit.Name(),
         buses=tuple(buses),
@@ -62,9 +64,8 @@ def read_network(engine: Any, wiring: Wiring, held: list[str]) -> Network:
         start_v=voltages[live],
         unsupplied=(*cut_off, *wiring.disabled),
         warnings=tuple(warnings),
-        assumptions=_assumptions(
-            engine, held, [device.name for device in supplied if not device.name.startswith("Load.")]
-        ),
+        assumptions=_assumptions(controls, held, generators),
+        has_controls=bool(controls or held),
     )
 
 
@@ -188,11 +189,9 @@ def _ties(elements: list[Passive], wiring: Wiring, live: dict[str, int]) -> tupl
     return tuple(ties)
 
 
-def _assumptions(engine: Any, held: list[str], generators: list[str]) -> tuple[str, ...]:
+def _assumptions(controls: list[str], held: list[str], generators: list[str]) -> tuple[str, ...]:
     said = []
-    if controls := [
-        kind for kind in _CONTROLS if any(engine.CktElement.Enabled() for _ in dss.of_classes(engine, [kind]))
-    ]:
+    if controls:
         said.append(f"Controls ({', '.join(controls)}) are held where the base snapshot leaves them.")
     if generators:
         said.append(

@@ -105,6 +105,7 @@ class Network:
     unsupplied: tuple[str, ...] = ()  # Devices that are disabled or cut off in the user's model.
     warnings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
+    has_controls: bool = False  # Whether something that a study holds still, such as a regulator, would act.
 
     @property
     def nodes(self) -> int:

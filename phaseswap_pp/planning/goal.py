@@ -18,6 +18,7 @@ _AIMS = {"loss": None, "unbalance": UNBALANCE, "neutral": NEUTRAL}
 _ROUNDING = 1e-9  # Of the sweep: the base case must meet limits that were taken from it.
 _EXCESS_STEP = 1e-5  # A smaller gain on a broken limit is not worth a move.
 _LOSS_TIE, _AIM_TIE = 1e-8, 1e-6  # A move must gain this share of the base case's value.
+_LEAST_GAIN_KW = 1e-9  # Where the base loses next to nothing, that share would be rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +115,9 @@ def set_goal(sweep: Sweep, base: Outcome, options: Options) -> Goal:
     aim = _AIMS[options.objective]
     return Goal(
         aim=aim,
-        aim_base=1.0 if aim is None else max(extreme[aim], 1e-6 if aim == UNBALANCE else 1e-2),
+        aim_base=1.0 if aim is None else max(extreme[aim], 1e-3 if aim == UNBALANCE else 1.0),
         loss_weight=(1.0 if aim is None else _AIM_TIE / 10) / loss_kw,
-        move_price=min(max(_LOSS_TIE, min_saving_kw / loss_kw), 2.0) if aim is None else _AIM_TIE,
+        move_price=min(max(_LOSS_TIE, max(min_saving_kw, _LEAST_GAIN_KW) / loss_kw), 2.0) if aim is None else _AIM_TIE,
         min_saving_kw=min_saving_kw,
         low=low,
         high=high,

@@ -9,13 +9,12 @@ from phaseswap_pp.planning.quadratic import Effects, LossModel
 from phaseswap_pp.planning.solving import Outcome, chunks, outcome, solves_at_once
 from phaseswap_pp.planning.steps import Steps
 from phaseswap_pp.planning.turns import Turns
+from phaseswap_pp.planning.watching import Watch, Watchlist
 from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.search.problem import Record, flat_options, single_moves
 from phaseswap_pp.search.table import Table
 
-_MOST_WATCHED = 24
 _PARTNERS = 8
-Watch = tuple[int, int, int]  # The kind of extreme, the gauge and the step.
 
 
 class FeederObjective:
@@ -27,9 +26,8 @@ class FeederObjective:
         self.counts = sweep.board.counts
         self.work = sweep.work * len(steps.values)
         self.batch = max(1, solves_at_once(sweep) // len(steps.values))
-        self._watched: dict[Watch, None] = {}
+        self._watchlist = Watchlist(goal)
         self._is_watching = False
-        self._lowest = np.inf
         self._singles: tuple[tuple[bytes, bytes, tuple[Watch, ...]], np.ndarray, np.ndarray] | None = None
 
     def costs(self, choices: np.ndarray) -> np.ndarray:
@@ -38,36 +36,15 @@ class FeederObjective:
     def _costs(self, solved: Outcome, choices: np.ndarray) -> np.ndarray:
         costs = self.goal.costs(solved, choices)
         if self._is_watching:
-            self._watch_what_bars(solved, costs)
+            self._watchlist.note(solved, costs)
         return costs
-
-    def _watch_what_bars(self, solved: Outcome, costs: np.ndarray) -> None:
-        """Note the readings that rule out the candidates that look best otherwise."""
-        goal = self.goal
-        barred = goal.excess(solved.extreme) > 0
-        if goal.aim is not None:
-            barred[:, goal.aim] = True
-        rows = np.flatnonzero(barred.any(axis=1) & np.isfinite(costs))
-        score = goal.score(solved)
-        self._lowest = min(self._lowest, score[~barred.any(axis=1) & np.isfinite(costs)].min(initial=np.inf))
-        rows = rows[score[rows] < self._lowest + 1e-4]
-        found: dict[Watch, None] = {}
-        for row in [*rows[np.argsort(costs[rows])[:4]], *rows[np.argsort(score[rows])[:32]]]:
-            slots = np.flatnonzero(barred[row] & (solved.gauge[row] >= 0)).tolist()
-            found.update(
-                dict.fromkeys((slot, int(solved.gauge[row, slot]), int(solved.step[row, slot])) for slot in slots)
-            )
-        for watch in reversed(list(found)[: _MOST_WATCHED // 4]):
-            self._watched.pop(watch, None)
-            self._watched[watch] = None
-        self._watched = dict.fromkeys(list(self._watched)[-_MOST_WATCHED:])
 
     @cached_property
     def _model(self) -> LossModel:
         return LossModel(self.sweep, self.steps.values[: self.steps.counted])
 
     def table(self, choice: np.ndarray, rng: np.random.Generator, record: Record, *, exact: bool) -> Table:
-        """Estimated single effects suit many moves at once, since errors cancel with the pairs'. Exact ones suit few."""
+        """Estimated single effects suit many moves, since errors cancel with the pairs'. Exact ones suit few."""
         goal = self.goal
         self._is_watching = True
         here = outcome(self.sweep, choice[None], self.steps)
@@ -80,7 +57,7 @@ class FeederObjective:
         own = np.maximum(effects.pair.diagonal() / 2, 0)
         single = goal.loss_weight * (effects.first_order + own)
 
-        watched = sorted(self._watched, key=lambda watch: (watch[0] != goal.aim, watch))
+        watched = self._watchlist.aims_first()
         slots = np.array([watch[0] for watch in watched], dtype=int)
         aims = int((slots == goal.aim).sum())
         readings = np.zeros((len(point), 0), dtype=complex)

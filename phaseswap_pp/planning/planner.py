@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class Planner:
                 break
         self.turns = Turns(tree, self.sweep.board)
         self._by_budget: dict[int | None, Found] = {}
+        self._orders: dict[bytes, WorkOrder | None] = {}
 
     def search(self, progress: Callable[[float], None]) -> Search:
         """Each budget of the trade-off starts from the one below it, so the curve never rises."""
@@ -83,24 +85,43 @@ class Planner:
             convergence=self._by_budget[options.max_moves].convergence,
         )
 
-    def work_orders(self, max_moves: int | None) -> Iterator[WorkOrder]:
-        """The best, then the next best, and so on down to doing nothing."""
-        given: set[bytes] = set()
-        for _, choice in self._by_budget[max_moves].leaders:
-            order = work_order(self.sweep, self.goal, self.steps, choice)
-            if order is not None and order.choice.tobytes() not in given:
-                given.add(order.choice.tobytes())
-                yield order
-            if not choice.any():
-                return
+    def leaders(self, max_moves: int | None) -> list[tuple[float, np.ndarray]]:
+        """What any search found within the budget, with its cost, best first. Doing nothing is among them."""
+        found = {entry[1].tobytes(): entry for each in self._by_budget.values() for entry in each.leaders}
+        within = (entry for entry in found.values() if max_moves is None or np.count_nonzero(entry[1]) <= max_moves)
+        return sorted(within, key=lambda entry: entry[0])
+
+    def work_order(self, choice: np.ndarray) -> WorkOrder | None:
+        if (key := choice.tobytes()) not in self._orders:
+            self._orders[key] = work_order(self.sweep, self.goal, self.steps, choice)
+        return self._orders[key]
+
+    def best_order(self, max_moves: int | None) -> WorkOrder:
+        return self._best_orders[max_moves]
+
+    @cached_property
+    def _best_orders(self) -> dict[int | None, WorkOrder]:
+        """A candidate may lose moves as it is put in order, and then be beaten by another, even a smaller one."""
+        lowest, best, orders = np.inf, None, {}
+        for budget in self._by_budget:
+            for cost, choice in self.leaders(budget):
+                if cost >= lowest:
+                    break
+                if (order := self.work_order(choice)) is not None:
+                    is_whole = np.array_equal(order.choice, choice)
+                    cost = cost if is_whole else self.goal.costs(order.solved, order.stages)[-1]
+                    lowest, best = (cost, order) if cost < lowest else (lowest, best)
+            assert best is not None  # Doing nothing always has a solution.
+            orders[budget] = best
+        return orders
 
     def other_overloads(self, choice: np.ndarray) -> str:
         """A warning of the branches outside the overload limit that end up with a new or worse overload."""
         before, after = self._loadings, highest_loadings(self.sweep, choice)
-        worse = np.flatnonzero(after > np.maximum(1.0, before + 1e-3))
+        worse = np.flatnonzero(after > np.maximum(1.0, before + 1e-4))
         worse = worse[np.argsort(before[worse] - after[worse], kind="stable")]
         named = [
-            f"{self.sweep.network.branches[k].name} ({100 * before[k]:.1f} to {100 * after[k]:.1f} %)" for k in worse
+            f"{self.sweep.network.branches[k].name} ({100 * before[k]:.2f} to {100 * after[k]:.2f} %)" for k in worse
         ]
         if not named:
             return ""
@@ -120,13 +141,13 @@ class Planner:
             return ""
         return (
             "Some loads jump in power at their Vminpu or Vmaxpu, and the rephased circuit has two solutions. A fresh "
-            f"solve loses {order.solved.loss_kw[-1]:.6g} kW, as reported; one from the old voltages loses {other_kw:.6g} "
-            "kW. Widen those loads' Vminpu and Vmaxpu to remove the doubt."
+            f"solve loses {order.solved.loss_kw[-1]:.6g} kW, as reported; one from the old voltages loses "
+            f"{other_kw:.6g} kW. Widen those loads' Vminpu and Vmaxpu to remove the doubt."
         )
 
     def tradeoff(self) -> Iterator[Budget]:
         for budget in range(1, (self.options.tradeoff or 0) + 1):
-            order = next(self.work_orders(budget))
+            order = self.best_order(budget)
             yield Budget(
                 max_moves=budget,
                 loss_kw=float(order.solved.loss_kw[-1]),

@@ -24,7 +24,7 @@ class Turns:
         return self._becomes[1:, np.arange(len(choice)), choice]
 
     def parts(self, choices: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Each candidate with all that lies behind a random bus turned in one way, and now and then the rest in another."""
+        """Each candidate with all behind a random bus turned in one way, and now and then the rest in another."""
         start, stop = self._spans[rng.integers(len(self._spans), size=len(choices))].T[:, :, None]
         inner, outer = rng.integers(len(PERMUTATIONS), size=(2, len(choices), 1))
         turn = np.where((start <= self._rank) & (self._rank < stop), inner, outer * (rng.random(outer.shape) < 0.4))
