@@ -14,7 +14,7 @@ import opendssdirect as dss
 
 
 def held_base(master: str) -> None:
-    dss.Text.Command(f'redirect "{master}"')
+    dss.Text.Commands(["clear", f'redirect "{master}"'])
     for command in (
         "set mode=snap maxiter=200 maxcontroliter=200 tolerance=1e-9",
         "solve",

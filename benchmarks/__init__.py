@@ -1,0 +1,1 @@
+"""Speed and quality, as ratios to a peer in one run. See `docs/benchmarks.md`."""
