@@ -13,7 +13,9 @@ from phaseswap_pp.powerflow.sweep import Sweep
 
 HOURS_A_YEAR = 8760
 DEFAULT_BAND_PU = (0.90, 1.10)
-_OUT_OF_REACH = 2.0**30
+_BY_VOLTAGE_ALONE = (
+    1.25  # A load's current can rise so much across the band. Unbalance can do more to a grounding bank.
+)
 _AIMS = {"loss": None, "unbalance": UNBALANCE, "neutral": NEUTRAL}
 _ROUNDING = 1e-9  # Of the sweep: the base case must meet limits that were taken from it.
 _EXCESS_STEP = 1e-5  # A smaller gain on a broken limit is not worth a move.
@@ -142,5 +144,5 @@ def allow_present_overloads(sweep: Sweep, loadings: np.ndarray, groups: np.ndarr
     """A branch may carry its rating, or as much as it does in the base case if that is more."""
     shared = np.zeros(len(groups) + 1)
     np.maximum.at(shared, groups, loadings)
-    allowed = np.where(groups == UNAFFECTED, _OUT_OF_REACH, np.maximum(1.0, shared[groups] * (1 + 1e-7)))
+    allowed = np.maximum(1.0, np.where(groups == UNAFFECTED, _BY_VOLTAGE_ALONE * loadings, shared[groups] * (1 + 1e-7)))
     sweep.allow_loading(allowed[sweep.meters.loading_branch])

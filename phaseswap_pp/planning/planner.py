@@ -118,17 +118,17 @@ class Planner:
     def other_overloads(self, choice: np.ndarray) -> str:
         """A warning of the branches outside the overload limit that end up with a new or worse overload."""
         before, after = self._loadings, highest_loadings(self.sweep, choice)
-        worse = np.flatnonzero(after > np.maximum(1.0, before + 1e-4))
+        worse = np.flatnonzero(after > np.maximum(1.0, before + 1e-4 * (before > 1)))
         worse = worse[np.argsort(before[worse] - after[worse], kind="stable")]
-        named = [
-            f"{self.sweep.network.branches[k].name} ({100 * before[k]:.2f} to {100 * after[k]:.2f} %)" for k in worse
-        ]
-        if not named:
+        branches, said = self.sweep.network.branches, []
+        for how, some in (("above", worse[before[worse] <= 1]), ("further above", worse[before[worse] > 1])):
+            if named := [f"{branches[k].name} ({100 * before[k]:.2f} to {100 * after[k]:.2f} %)" for k in some]:
+                said.append(f"The loading rises {how} the rating on {listing(named)}.")
+        if not said:
             return ""
         return (
-            f"The loading rises above the rating, or further above it, on {listing(named)}. Each of these carries the "
-            "same loads at a lower voltage, or is one phase of a line whose most loaded phase is no worse. "
-            "Pass --strict-overloads to forbid that too."
+            f"{' '.join(said)} Each of these carries the same loads at another voltage, or is one phase of a line "
+            "whose most loaded phase is no worse. Pass --strict-overloads to forbid such an overload too."
         )
 
     def second_solution(self, order: WorkOrder) -> str:
