@@ -104,6 +104,7 @@ def loss_warnings(original: Original | None, loss_kw: float) -> list[str]:
         return []
     return [
         f"The engine's last solution loses {original.loss_kw:.5g} kW, but the copy that was studied loses "
-        f"{loss_kw:.5g} kW. If the circuit has not changed since that solution, the copy lacks something that was set "
-        "through the API: set it with an Edit command."
+        f"{loss_kw:.5g} kW. That is to be expected after an edit, or if that solution held the controls, as one from "
+        "`apply` does: they act in the copy. Otherwise the copy lacks something that was set through the API: set it "
+        "with an Edit command."
     ]

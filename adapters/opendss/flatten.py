@@ -77,7 +77,8 @@ class Flattener:
         if len(_CONTROL_CHARACTER.findall(text[:4096])) > 0.03 * len(text[:4096]) + 1:
             raise InputError(f"{path} is not an OpenDSS script: it is not text.")
         wide = raw.count(0) > len(raw) // 4
-        legacy = not wide and raw.decode("utf-8", errors="ignore").encode() != raw
+        not_utf8 = not wide and raw.decode("utf-8", errors="ignore").encode() != raw
+        legacy = not_utf8 and files.is_legacy(raw)
         self._verbatim &= not wide and not _STRAY_BYTES.search(raw)
         self._open.append(path)
         self._sources.append(path)
@@ -90,8 +91,8 @@ class Flattener:
                 in_comment = "*/" not in line
             elif line and not line.startswith(("!", "//")):
                 self._origin = (str(path), number)
-                if legacy and not line.partition("!")[0].isascii():
-                    self._verbatim, self._encoding = False, "cp1252"
+                if not_utf8 and not line.partition("!")[0].isascii():
+                    self._verbatim, self._encoding = False, "cp1252" if legacy else self._encoding
                 self._line(line)
         self._open.pop()
 

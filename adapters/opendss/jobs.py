@@ -21,9 +21,9 @@ from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.adapters.opendss.shapes import Clock, read_series
 from phaseswap_pp.adapters.opendss.wiring import Wiring, read_wiring
 from phaseswap_pp.network.model import Network
+from phaseswap_pp.warming import OPENDSS_HELPER
 
 T = TypeVar("T")
-_PRELOAD = "phaseswap_pp.adapters.opendss.preload"
 
 
 @dataclass(frozen=True)
@@ -34,15 +34,13 @@ class Reading:
     loss_kw: float
 
 
-def warm_up() -> None:
-    processes.warm_up(_PRELOAD)
-
-
 def in_helper(job: Callable[..., T], *arguments: Any) -> T:
     with tempfile.TemporaryDirectory(prefix="phaseswap-", ignore_cleanup_errors=True) as name:
         folder = Path(name).absolute()
         try:
-            return processes.call(_PRELOAD, supervision.supervised, folder, supervision.PATIENCE_S, job, *arguments)
+            return processes.call(
+                OPENDSS_HELPER, supervision.supervised, folder, supervision.PATIENCE_S, job, *arguments
+            )
         except processes.HelperLostError as error:
             raise supervision.post_mortem(folder, str(error)) from None
 

@@ -171,14 +171,26 @@ def test_a_small_saving_of_the_wrong_sign_fails_though_both_losses_agree():
     assert not saving_problems(5.0, 5.01, 100.0, TRANSLATED)
 
 
+def test_a_second_solution_of_the_base_is_not_called_a_mismatch(tmp_path):
+    """The mill is just inside its band. Below it, it would draw more, and enough to keep it there."""
+    mill = "Edit Load.mill model=4 cvrwatts=0.2 cvrvars=0.2"
+    network = Study(small_feeder(tmp_path, mill)).model.network
+    (leg,) = next(device.legs for device in network.devices if device.name == "Load.mill")
+    study = Study(small_feeder(tmp_path, f"{mill} vminpu={abs(network.start_v[leg.start]) / leg.base_v - 1e-4}"))
+    assert base_mismatch(study.model, study.sweep) == ""
+    study.sweep = sweep = study.sweep.started_from_base()
+    sweep._start_from(sweep.solve(study.board.unchanged()[None], np.full((1, 1), 1.01), full=True).voltage[0, 0, :-1])
+    assert base_mismatch(study.model, sweep).startswith("The base circuit has more than one solution")
+
+
 def test_a_second_solution_passes_with_a_note(feeders):
     """With these moves, three loads of ckt5 can settle on either side of their Vminpu."""
     study = Study(feeders / "EPRITestCircuits/ckt5/Master_ckt5.dss")
     choice = study.random_choice(1, moves=8)
     first_kw = study.losses(choice)[0]
-    study.sweep._start_from(study.sweep.solve(choice[None], np.full((1, 1), 0.9), full=True).voltage[0, 0, :-1])
+    study.sweep = study.sweep.started_from_base()
     verification = study.check(choice)
-    assert study.losses(choice)[0] < first_kw - 0.1
+    assert abs(study.losses(choice)[0] - first_kw) > 0.1
     assert verification.passed
     assert verification.loss_after_kw == pytest.approx(first_kw, rel=1e-5)
     assert "more than one solution" in verification.notes[-1]

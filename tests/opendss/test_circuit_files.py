@@ -140,6 +140,11 @@ def test_moves_for_a_cp1252_master_are_in_cp1252(tmp_path):
     assert Plain(master).hold().move(moves).loss_kw == pytest.approx(ours.loss_kw(tap_moved(ours)), rel=1e-5)
 
 
+def test_a_stray_byte_in_a_comment_leaves_the_moves_in_utf8(tmp_path):
+    ours = Ours(lay_out(tmp_path, {"Master.dss": b"! 20\xb0C\n" + WHOLE.replace("É", "é").encode()}))
+    assert "Load.forêt".encode() in ours.deliver(tmp_path / "out", tap_moved(ours)).read_bytes()
+
+
 def test_a_read_only_folder_with_accents(tmp_path, clean):
     master = lay_out(tmp_path / "réseau été", FORMS["a run script"], tmp_path / "réseau été")
     before = contents(master.parent)
