@@ -49,6 +49,8 @@ def open_model(source: Any, inputs: Inputs) -> Model:
         if inputs.steps > series.steps:
             raise InputError(f"--steps is {inputs.steps:,}, but the profiles have {series.steps:,}.")
         model.network = replace(model.network, series=replace(series, values=series.values[: inputs.steps]))
+    if series is not None and hasattr(model, "check_return_paths"):
+        model.check_return_paths()
     return model
 
 
@@ -62,11 +64,7 @@ def _open(source: Any, inputs: Inputs) -> Model:
         return _pandapower(None, inputs)
     if isinstance(source, str | os.PathLike):
         path = Path(source)
-        if not path.exists():
-            raise InputError(
-                f"{path} does not exist. Give a .dss master, a pandapower file, or one of {', '.join(BUILT_IN)}."
-            )
-        bounds.check_file(path)
+        bounds.check_file(path, if_absent=f"Give a .dss master, a pandapower file, or one of {', '.join(BUILT_IN)}.")
         if path.suffix.lower() in _PICKLES:
             raise InputError(f"{path} is a pickle, which can run any code as it loads. Save the net with `to_json`.")
         if path.suffix.lower() in (".json", ".xlsx"):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
+from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.plan import Plan
 from phaseswap_pp.network.records import State, Verification
 from phaseswap_pp.options import Options
@@ -125,6 +126,8 @@ def load_plan(path: PathLike) -> Plan:
 
 
 def _plan(plan: Plan | PathLike) -> Plan:
+    if not isinstance(plan, Plan | str | os.PathLike):
+        raise InputError(f"A {type(plan).__name__} is no plan. Pass what `optimize` returns, or a plan.json's path.")
     return plan if isinstance(plan, Plan) else load_plan(plan)
 
 

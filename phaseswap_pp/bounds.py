@@ -1,5 +1,6 @@
 """The sizes beyond which input is refused. Each is well above real use."""
 
+import stat
 from pathlib import Path
 
 from phaseswap_pp.errors import InputError
@@ -14,13 +15,19 @@ MAX_STEPS = 1_100_000
 MAX_SERIES_VALUES = 500_000_000
 
 
-def check_file(path: Path, most_bytes: int = MAX_FILE_BYTES) -> None:
-    if path.is_dir():
+def check_file(path: Path, most_bytes: int = MAX_FILE_BYTES, *, if_absent: str = "") -> None:
+    try:
+        status = path.stat()
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        raise InputError(f"{path} does not exist. {if_absent}".strip()) from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+    if stat.S_ISDIR(status.st_mode):
         raise InputError(f"{path} is a folder. Name a file.")
-    if not path.is_file():
-        raise InputError(f"{path} does not exist, or is not an ordinary file.")
-    if path.stat().st_size > most_bytes:
-        raise InputError(f"{path} has {path.stat().st_size >> 20:,} MB; the limit is {most_bytes >> 20:,} MB.")
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path} is not an ordinary file. Save its content to one.")
+    if status.st_size > most_bytes:
+        raise InputError(f"{path} has {status.st_size >> 20:,} MB; the limit is {most_bytes >> 20:,} MB.")
 
 
 def check_nodes(count: int) -> None:

@@ -1,6 +1,7 @@
 """Reading users' files, however they were saved."""
 
 import codecs
+import re
 import zipfile
 from pathlib import Path
 
@@ -14,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BEYOND_ASCII = re.compile(rb"([\x80-\xff]+)")
 
 
 def read_bytes(path: Path, most_bytes: int = bounds.MAX_FILE_BYTES) -> bytes:
@@ -35,9 +37,23 @@ def decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding not in (None, "utf-8-sig"):
             raise InputError(f"{path} is not valid {encoding} text. Save it again as UTF-8.") from error
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        data = data.removeprefix(codecs.BOM_UTF8)
+        parts = [data] if is_legacy(data) else _BEYOND_ASCII.split(data)
+        text = "".join(part.decode("utf-8" if _is_utf8(part) else "cp1252", errors="replace") for part in parts)
     # DOS editors end a file with Ctrl-Z, and joined files carry marks in their middle.
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def is_legacy(data: bytes) -> bool:
+    """Whether it is Windows-1252 throughout, rather than UTF-8 with some bytes that another editor left."""
+    runs = set(_BEYOND_ASCII.findall(data))
+    # Windows-1252 is valid UTF-8 only by a rare chance, as in ß before a closing quote, and then gives no Latin letter.
+    valid = [run.decode() for run in runs if _is_utf8(run)]
+    return 2 * len(valid) < len(runs) and not any(min(run) < "\u0180" for run in valid)
+
+
+def _is_utf8(data: bytes) -> bool:
+    return data.decode(errors="ignore").encode() == data
 
 
 def read_text(path: Path, most_bytes: int = bounds.MAX_FILE_BYTES) -> str:

@@ -1,6 +1,5 @@
 """A study's options, under the names of the command's flags, checked once."""
 
-import math
 import os
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
@@ -123,11 +122,15 @@ def _checked(name: str, value: Any) -> Any:
         return tuple(_choice(name, each, MOVES) if name == "move" else str(each) for each in values)
     if name in _WHOLE or name in _REAL:
         (least, most), kind = (_WHOLE[name], Integral) if name in _WHOLE else (_REAL[name], Real)
-        if isinstance(value, bool) or not isinstance(value, kind) or math.isnan(value) or not least <= value <= most:
+        if isinstance(value, bool) or not isinstance(value, kind) or not least <= value <= most:
             wanted = "a whole number" if name in _WHOLE else "a number"
             raise InputError(f"{flag(name)} is {value!r}. Give {wanted} from {least:g} to {most:g}.")
         return int(value) if name in _WHOLE else float(value)  # type: ignore[call-overload]
-    return value if name == "profiles" else bool(value)
+    if name == "profiles":
+        return value
+    if str(value) not in ("True", "False", "1", "0") or isinstance(value, str):  # "no" would count as True.
+        raise InputError(f"{name} is {value!r}. Give True or False.")
+    return bool(value)
 
 
 def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:

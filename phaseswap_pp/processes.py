@@ -31,6 +31,10 @@ class HelperLostError(RuntimeError):
     """The helper died, or was stopped for taking too long."""
 
 
+class HelperLateError(HelperLostError):
+    """It was stopped for taking too long."""
+
+
 def _read_messages(stream: IO[bytes], messages: "queue.SimpleQueue[Any]", at_end: Callable[[], Any]) -> None:
     """Messages stay as bytes here: unpickling may import, which is not for a background thread."""
     with stream, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
@@ -69,7 +73,7 @@ class Helper:
         try:
             reply = self.replies.get(timeout=timeout)
         except queue.Empty:
-            raise HelperLostError(f"it did not finish within {timeout:g} s") from None
+            raise HelperLateError(f"it did not finish within {timeout:g} s") from None
         if reply is _CLOSED:
             raise HelperLostError(f"its process died with exit code {self.process.wait()}")
         return pickle.loads(reply)

@@ -1,6 +1,8 @@
 """The one place that joins the parts: adapters, search, check and report."""
 
+import contextlib
 import logging
+import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +12,7 @@ from phaseswap_pp import outputs, provenance
 from phaseswap_pp.adapters.opening import Model, open_model
 from phaseswap_pp.adapters.paper import PaperModel
 from phaseswap_pp.errors import InputError, suggestion
-from phaseswap_pp.fitting import Fitted, fit
+from phaseswap_pp.fitting import Fitted, fit, wrong_claim
 from phaseswap_pp.holding import order_that_holds
 from phaseswap_pp.network.details import Details
 from phaseswap_pp.network.overloads import overload_groups
@@ -62,6 +64,7 @@ def optimize(
         _warn(warnings, mismatch)
 
     search = planner.search(progress)
+    progress(1.0)
     if search.stopped:
         _warn(warnings, f"The search was ended by the {search.stopped}, so a better plan may exist.")
     order, controls, trouble = order_that_holds(model, planner)
@@ -96,7 +99,7 @@ def optimize(
         warnings=tuple(warnings),
         assumptions=network.assumptions,
         options=options.given(),
-        command=provenance.command(model.name if isinstance(source, str | Path) else "MODEL", options),
+        command=provenance.command(model.name if isinstance(source, str | os.PathLike) else "MODEL", options),
         versions=provenance.versions(),
         _details=describe_feeder(tree, sweep, order.choice, order.points, (planner.losses_before, losses_after)),
     )
@@ -139,9 +142,21 @@ def apply(source: Any, plan: Plan, out: Path | None, given: dict[str, Any], *, f
         _warn([], "This plan failed its check or does not meet its limits.")
     if out is not None:
         outputs.check_folder(out, fitted.model.sources, force=force, names=outputs.MODEL_FILES)
+        _refuse_another_plan(out, plan)
         files = fitted.model.files(fitted.sweep.board, fitted.choice, _in_words(plan._moves))
         outputs.write_folder(out, files, outputs.MODEL_FILES)
     return fitted
+
+
+def _refuse_another_plan(out: Path, plan: Plan) -> None:
+    """A model must not lie beside a work order that does not lead to it."""
+    from phaseswap_pp.network.plan_file import read_plan
+
+    beside = plan
+    with contextlib.suppress(InputError):
+        beside = read_plan(out / "plan.json")
+    if _in_words(beside._moves) != _in_words(plan._moves):
+        raise InputError(f"{out} holds the results of another plan. Give --out another folder.")
 
 
 def verify(source: Any, plan: Plan, given: dict[str, Any]) -> Verification:
@@ -155,15 +170,15 @@ def verify(source: Any, plan: Plan, given: dict[str, Any]) -> Verification:
     needs_saving = plan.saving_kw > 0 and plan.options.get("objective", "loss") == "loss"
     controls = with_controls(model, files, limits, needs_saving=needs_saving, groups=groups, given=plan.options)
     checked = replace(checked, controls=controls)
+    problems = []
+    if plan.limits is not None and not plan.limits.met:
+        problems.append(f"The plan does not meet its limits: {'; '.join(plan.limits.unmet)}.")
     if not fitted.same_period:
-        return replace(
-            checked, notes=(*checked.notes, "The plan's own figures are for other time steps, and were not compared.")
-        )
-    return (
-        replace(checked, passed=False, problems=(*checked.problems, fitted.difference))
-        if fitted.difference
-        else checked
-    )
+        note = "The plan's own figures are for other time steps, and were not compared."
+        checked = replace(checked, notes=(*checked.notes, note))
+    elif wrong := wrong_claim(fitted, plan):
+        problems.append(wrong)
+    return replace(checked, passed=checked.passed and not problems, problems=(*checked.problems, *problems))
 
 
 def inspect(source: Any, options: Options) -> list[dict[str, Any]]:

@@ -3,6 +3,7 @@
 import cmath
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -138,15 +139,19 @@ def _with_return_path(demand: Demand, tables: Tables, found: list[Link], ungroun
     if demand.delta or (demand.table in ASYMMETRIC and not any(demand.va)):
         return demand
     if len(set(demand.va)) > 1:
-        feeding = [link.name for link in found if not link.zero.series and {link.near, link.far} & ungrounded]
-        raise InputError(
-            f"{tables.row(demand.name)} is an unbalanced wye element, but its bus has no earthed neutral for the "
-            f"current to return by. Set the vector_group of {listing([str(tables.row(name)) for name in feeding])} "
-            'to an earthed one such as Dyn, or the element\'s type to "delta".'
-        )
+        raise no_return_path(demand.name, tables, found, ungrounded)
     note = "Balanced wye elements on buses with no earthed neutral are modelled in delta."
     tables.warnings += [note] * (note not in tables.warnings)
     return replace(demand, delta=True)
+
+
+def no_return_path(name: str, tables: Tables, found: Sequence[Link], ungrounded: frozenset[int]) -> InputError:
+    feeding = [link.name for link in found if not link.zero.series and {link.near, link.far} & ungrounded]
+    return InputError(
+        f"{tables.row(name)} is an unbalanced wye element, but its bus has no earthed neutral for the "
+        f"current to return by. Set the vector_group of {listing([str(tables.row(name)) for name in feeding])} "
+        'to an earthed one such as Dyn, or the element\'s type to "delta".'
+    )
 
 
 def _positions(tables: Tables) -> dict[int, tuple[float, float]]:

@@ -1,6 +1,5 @@
 """A pandapower net as a study's model."""
 
-import copy
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from phaseswap_pp.adapters.pandapower import controllers, storage
-from phaseswap_pp.adapters.pandapower.grid import read_grid
+from phaseswap_pp.adapters.pandapower.demands import ASYMMETRIC
+from phaseswap_pp.adapters.pandapower.grid import no_return_path, read_grid
 from phaseswap_pp.adapters.pandapower.phase_domain import build_network
 from phaseswap_pp.adapters.three_phase import leg_destinations
 from phaseswap_pp.errors import InputError
@@ -33,11 +33,24 @@ class PandapowerModel:
         series, warnings = controllers.read_series(self.grid.tables, self.network, step_hours)
         self.network = replace(self.network, series=series, warnings=(*self.network.warnings, *warnings))
 
+    def check_return_paths(self) -> None:
+        """Profiles may unbalance a wye element that its table has as balanced."""
+        grid, network, series = self.grid, self.network, self.network.demand
+        unearthed = {demand.name for demand in grid.demands if grid.fused[demand.bus] in grid.ungrounded}
+        for device, legs in zip(network.devices, network.device_legs, strict=True):
+            if device.name.startswith(ASYMMETRIC) and device.name in unearthed:
+                scale = series.scale[legs]
+                parts = ((scale.real, series.p_column[legs]), (scale.imag, series.q_column[legs]))
+                powers = np.vstack([factor * series.values[:, columns] for factor, columns in parts])
+                is_wye = grid.tables.row(device.name).text("type").lower() != "delta"
+                if is_wye and not np.allclose(powers, powers[:, :1], rtol=1e-9, atol=1e-6):
+                    raise no_return_path(device.name, grid.tables, grid.links, grid.ungrounded)
+
     def rephased(self, board: Switchboard, choice: np.ndarray) -> Any:
-        with storage.quietly():
-            net = copy.deepcopy(self.net)
+        net = storage.copy_of(self.net)
+        self.grid.tables.write_assumed(net)
         moved = {board.network.devices[index].name: order for index, order in leg_destinations(board, choice).items()}
-        for table in ("asymmetric_load", "asymmetric_sgen"):
+        for table in ASYMMETRIC:
             orders = np.array([moved.get(row.name, (0, 1, 2)) for row in self.grid.tables.all(table)], dtype=int)
             for form in ("p_{}_mw", "q_{}_mvar") if len(orders) else ():
                 columns = [form.format(phase) for phase in "abc"]

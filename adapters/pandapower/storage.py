@@ -1,6 +1,7 @@
 """Opens and saves pandapower's files."""
 
 import contextlib
+import copy
 import json
 import logging
 import warnings
@@ -35,6 +36,18 @@ def european_lv() -> Any:
         from pandapower.networks import ieee_european_lv_asymmetric
 
         return ieee_european_lv_asymmetric("on_peak_566")
+
+
+def copy_of(net: Any) -> Any:
+    """A deep copy. What cannot be copied, such as a database connection that rides along, is shared."""
+    with quietly():
+        with contextlib.suppress(Exception):  # An object's own hooks raise anything at all.
+            return copy.deepcopy(net)
+        copied = copy.copy(net)
+        for name, part in net.items():
+            with contextlib.suppress(Exception):
+                copied[name] = copy.deepcopy(part)
+        return copied
 
 
 def to_json(net: Any) -> str:

@@ -202,3 +202,16 @@ class Tables:
                     self.assumed.append((row, column))
         if complaints:
             raise InputError(" ".join([*complaints, _SEQUENCE_REMEDY]))
+        if self.assumptions:
+            self.warnings.append("The rephased net holds the assumed zero-sequence values, which runpp_3ph needs too.")
+
+    def write_assumed(self, net: Any) -> None:
+        """Into a copy of the net, so that pandapower solves it as the study did."""
+        filled: dict[tuple[str, str], dict[int, Any]] = {}
+        for row, column in self.assumed:
+            filled.setdefault((row.table, column), {})[row.index] = row.values[column]
+        for (table, column), values in filled.items():
+            frame = net[table]
+            present = frame[column] if column in frame else [None] * len(frame)
+            cells = [values.get(int(index), cell) for index, cell in zip(frame.index, present, strict=True)]
+            frame[column] = pd.Series(cells, frame.index, dtype=object if column == "vector_group" else None)

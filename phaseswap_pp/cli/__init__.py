@@ -1,11 +1,20 @@
 """The `phaseswap` command: arguments in, exit code out."""
 
+from collections.abc import Sequence
+
 from phaseswap_pp.cli.batch import batch
 from phaseswap_pp.cli.commands import app
-from phaseswap_pp.cli.console import run
+from phaseswap_pp.cli.console import reporting
+from phaseswap_pp.cli.process import own_process
 
 app.command()(batch)
 
 
+def run(arguments: Sequence[str] | None = None) -> None:
+    with reporting():
+        app(arguments, prog_name="phaseswap", windows_expand_args=False)  # A lock's glob is not for files.
+
+
 def main() -> None:
-    run(app)
+    with own_process():
+        run()

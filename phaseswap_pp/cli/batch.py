@@ -10,6 +10,7 @@ import typer
 from phaseswap_pp.cli.commands import Json
 from phaseswap_pp.cli.console import progress_bar, say
 from phaseswap_pp.cli.flags import STUDY, keywords, with_flags
+from phaseswap_pp.cli.process import INTERRUPTED
 from phaseswap_pp.fleet import DEFAULT_TIMEOUT_S
 from phaseswap_pp.options import Options
 
@@ -53,7 +54,7 @@ def batch(
             rows = run_batch(entries, options, out, resources, force=force, progress=advance)
     except KeyboardInterrupt:
         say(f"Stopped. What was finished is in {out}. Run the batch again, without --force, for the rest.")
-        raise typer.Exit(130) from None
+        raise typer.Exit(INTERRUPTED) from None
     if as_json:
         print(json.dumps(list(map(asdict, rows)), indent=2, allow_nan=False))
     else:

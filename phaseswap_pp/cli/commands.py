@@ -107,10 +107,11 @@ def apply(
     warm_up(model, checks=False)
     from phaseswap_pp import study
 
-    fitted = study.apply(model, phaseswap_pp.load_plan(plan), out, keywords(flags), force=force)
-    print(
-        f"Losses go from {fitted.before.loss_kw:.6g} kW to {fitted.after.loss_kw:.6g} kW. The rephased model is in {out}"
-    )
+    saved = phaseswap_pp.load_plan(plan)
+    fitted = study.apply(model, saved, out, keywords(flags), force=force)
+    losses = f"{fitted.before.loss_kw:.6g} kW to {fitted.after.loss_kw:.6g} kW"
+    print(f"Losses go from {losses}. The rephased model is in {out}")
+    raise typer.Exit(0 if saved.ok else 1)
 
 
 @app.command()

@@ -1,9 +1,7 @@
 """Everything that goes to standard error: warnings, errors and the progress bar."""
 
 import contextlib
-import io
 import logging
-import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -15,7 +13,8 @@ _QUIET_SECONDS = 1.0
 
 def say(text: str) -> None:
     """A name from a model may hold a terminal's control codes."""
-    print("".join(c if c.isprintable() or c == "\n" else " " for c in text), file=sys.stderr, flush=True)
+    with contextlib.suppress(OSError):
+        print("".join(c if c.isprintable() or c == "\n" else " " for c in text), file=sys.stderr, flush=True)
 
 
 class _Notices(logging.Handler):
@@ -23,28 +22,31 @@ class _Notices(logging.Handler):
         say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
-def run(app: Callable[..., object]) -> None:
-    # Our own threads do the parallel work; those of BLAS would only spin beside them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    logger = logging.getLogger("phaseswap_pp")
-    logger.handlers, logger.propagate = [_Notices()], False
+@contextlib.contextmanager
+def reporting() -> Iterator[None]:
+    """Shows the library's notices, and turns a refusal into one message and exit code 2."""
+    logger, notices = logging.getLogger("phaseswap_pp"), _Notices()
+    level, propagate = logger.level, logger.propagate
+    logger.addHandler(notices)
     logger.setLevel(logging.INFO)
+    logger.propagate = False
     try:
-        app(prog_name="phaseswap", windows_expand_args=False)  # A lock's glob is not for files.
-    except InputError as error:
+        yield
+    except (InputError, OSError) as error:  # The system's own refusals, such as a full disk, name their file.
         say(f"Error: {error}")
         sys.exit(2)
     except MemoryError:
         say("Error: there is not enough memory for this study. Use fewer time steps, or one feeder at a time.")
         sys.exit(2)
+    finally:
+        logger.removeHandler(notices)
+        logger.setLevel(level)
+        logger.propagate = propagate
 
 
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Shows only on a terminal, and only once the work has taken a while."""
+    """Shows only on a terminal, once the work has taken a while, and until it is done."""
     if not sys.stderr.isatty():
         yield lambda share: None
         return
@@ -55,11 +57,13 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     task, started = bar.add_task(label, total=1.0), time.monotonic()
 
     def advance(share: float) -> None:
-        if time.monotonic() - started > _QUIET_SECONDS:
-            bar.start()
         bar.update(task, completed=share)
+        if share >= 1:
+            bar.live.stop()
+        elif time.monotonic() - started > _QUIET_SECONDS:
+            bar.start()
 
     try:
         yield advance
     finally:
-        bar.stop()
+        bar.live.stop()

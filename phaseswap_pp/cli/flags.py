@@ -16,7 +16,9 @@ class Flag(NamedTuple):
     help: str
 
 
-READING = {
+Panels = dict[str, tuple[Flag, ...]]
+
+READING: Panels = {
     "Reading the model": (
         Flag(
             "assume_zero_sequence", bool, "", "Fill a pandapower net's missing zero-sequence data with typical values."
@@ -29,7 +31,7 @@ READING = {
         Flag("step_minutes", float, "MINUTES", "The time step, in place of the series' own."),
     )
 }
-POINTS = {
+POINTS: Panels = {
     "What may move": (
         Flag("move", list[str], "|".join(MOVES), "Repeatable. Default: load and lateral; bus for the paper's cases."),
         Flag(
@@ -38,7 +40,7 @@ POINTS = {
         Flag("allow_reversal", bool, "", "Also reverse the phase sequence, which turns motors backwards."),
     )
 }
-STUDY = {
+STUDY: Panels = {
     "How many moves": (
         Flag("max_moves", int, "K", "The best plan of at most K moves."),
         Flag("min_saving", float, "KW", "Drop moves that save less than this."),
@@ -75,7 +77,7 @@ STUDY = {
 }
 
 
-def with_flags(panels: dict[str, tuple[Flag, ...]]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def with_flags(panels: Panels) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Puts the flags in the place of a command's `**flags`."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:

@@ -11,7 +11,7 @@ from typing import Any
 
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.fleet.job import Job, Outcome, perform, prepare
-from phaseswap_pp.processes import Helper, HelperLostError
+from phaseswap_pp.processes import Helper, HelperLateError, HelperLostError
 
 _START_S = 900.0  # The first start on a machine compiles the solver.
 _FEEDERS_PER_HELPER = 100
@@ -33,7 +33,8 @@ def work(job: Job) -> Outcome:
         with tempfile.TemporaryDirectory(prefix="phaseswap-", ignore_cleanup_errors=True) as scratch:
             return _in_helper(job, Path(scratch).absolute())
     except HelperLostError as error:
-        remedy = "Raise --timeout if it needs longer." if "within" in str(error) else "It may have run out of memory."
+        is_late = isinstance(error, HelperLateError)
+        remedy = "Raise --timeout if it needs longer." if is_late else "It may have run out of memory."
         return Outcome(failure=f"The study was lost: {error}. {remedy}")
     except OSError as error:
         return Outcome(failure=f"The study could not be started: {error}.")

@@ -16,6 +16,7 @@ from phaseswap_pp.network.plan import FORMAT, VERSION, Plan
 from phaseswap_pp.network.points import KINDS
 
 _FIELDS = {"from": "from_"}  # A key that Python reserves.
+_HUGE = 1e100
 
 
 @cache
@@ -28,7 +29,9 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
     path = Path(path)
     text = files.read_text(path, bounds.MAX_PLAN_BYTES)
     try:
-        stored = json.loads(text, object_pairs_hook=_object, parse_constant=_refuse_constant)
+        stored = json.loads(
+            text, object_pairs_hook=_object, parse_int=_whole, parse_float=_finite, parse_constant=_finite
+        )
     except RecursionError:
         raise InputError(f"{path} is nested more than {bounds.MAX_NESTING} deep, which is the limit.") from None
     except ValueError as error:
@@ -43,7 +46,10 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
     keys = {field.name.lstrip("_"): field.name for field in fields(Plan) if field.compare}
     known = {keys[key]: value for key, value in stored.items() if key in keys}
     try:
-        (plan,) = _reader().validate_json(json.dumps([known]), strict=True)
+        # A file name that is not valid text leaves halves of characters, which pydantic refuses.
+        (plan,) = _reader().validate_json(json.dumps([known], ensure_ascii=False).encode(errors="replace"), strict=True)
+    except RecursionError:
+        raise InputError(f"{path} is nested more than {bounds.MAX_NESTING} deep, which is the limit.") from None
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(str(part).strip("_") for part in first["loc"][1:]) or "its text"
@@ -60,11 +66,20 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _refuse_constant(word: str) -> None:
-    raise ValueError(f"{word} is no number")
+def _finite(word: str) -> float:
+    if not abs(number := float(word)) < _HUGE:
+        raise ValueError(f"{word[:30]} is no usable number")
+    return number
+
+
+def _whole(word: str) -> int:
+    _finite(word)
+    return int(word)
 
 
 def _fault(plan: Plan) -> str:
+    if plan.limits is not None and plan.limits.met and plan.limits.unmet:
+        return "its limits are given as met, and as unmet"
     seen = set()
     for move in plan._moves:
         if move.kind not in KINDS:

@@ -13,6 +13,7 @@ from phaseswap_pp.network.records import Move
 from phaseswap_pp.network.tree import FeederTree
 
 APPLIED = "The plan is applied already"
+_CLEARLY_UNBALANCED = 0.4  # The shares of the phases change by this much in all.
 _REMEDY = "Use the model that the plan was made for, or optimise this one."
 
 
@@ -62,20 +63,30 @@ def _check_start(board: Switchboard, index: int, choice: np.ndarray, move: Move,
         fits, is_done = now == move.from_, now == move.to
     else:
         now = "".join(sorted({PHASES[phase] for _, phases in _leg_phases(board, index, choice) for phase in phases}))
-        fits = set(now) <= set(move.from_) and bool(now)
+        fits = set(now) <= set(move.from_)  # A load that draws nothing just now may be on any phase.
         is_done = not fits and set(now) == set(move.to)
         if fits and move.kw_by_phase is not None:
-            before, after = np.array(move.kw_by_phase), np.zeros(3)
-            after[[PHASES.index(phase) for phase in move.to]] = before[[PHASES.index(phase) for phase in move.from_]]
-            kw = kw_by_phase(board, index, choice)
-            shares = [values / (abs(values).sum() or 1.0) for values in (kw, before, after)]
-            is_done = abs(shares[0] - shares[2]).sum() + 1e-9 < 0.5 * abs(shares[0] - shares[1]).sum()
+            is_done = _is_turned(move, kw_by_phase(board, index, choice))
     if is_done:
         raise InputError(
             f"{APPLIED}, in whole or in part: {move.element} has gone from {move.from_} to {move.to}. {_REMEDY}"
         )
     if not fits:
-        raise misfit(f"{move.element} is on {now or 'no phase'}, but the plan expects it on {move.from_}.")
+        reason = f"{move.element} is on {now}, but the plan expects it on {move.from_}."
+        devices = set(board.points[index].devices)
+        if any(devices & set(later.devices) for later in board.points[index + 1 :]):  # Those take it further.
+            raise InputError(f"{APPLIED}, or does not fit this model: {reason} {_REMEDY}")
+        raise misfit(reason)
+
+
+def _is_turned(move: Move, kw: np.ndarray) -> bool:
+    """Whether the powers are shared among the phases as after the move. Loads may have changed since the plan."""
+    before, after = np.array(move.kw_by_phase), np.zeros(3)
+    after[[PHASES.index(phase) for phase in move.to]] = before[[PHASES.index(phase) for phase in move.from_]]
+    now, before, after = (values / (abs(values).sum() or 1.0) for values in (kw, before, after))
+    # A nearly balanced load soon drifts towards its turned shares, so only a close match counts there.
+    closeness = 0.5 if abs(after - before).sum() > _CLEARLY_UNBALANCED else 0.01
+    return bool(abs(now - after).sum() + 1e-9 < closeness * abs(now - before).sum())
 
 
 def _points(tree: FeederTree, moves: Sequence[Move]) -> list[SwapPoint]:

@@ -22,18 +22,6 @@ def notebook_html(plan: Plan) -> str:
     return _templates().get_template("notebook.html.j2").render(plan=plan, answer=answer(plan))
 
 
-def preload() -> None:
-    """Import matplotlib, find its fonts and compile the template, while the study does something else."""
-    from phaseswap_pp.report import canvas, feeder_map, plots, svg  # noqa: F401
-
-    with canvas.house_style():
-        figure, (axes,) = canvas.panels(canvas.HALF, 2, "x", "y")
-        axes.text(0, 0, "1", weight="bold")
-        svg.inline_svg(figure, "warm", "")
-    for name in ("report.html.j2", "report.css.j2", "parts.html.j2"):
-        _templates().get_template(name)
-
-
 @cache
 def _templates() -> Environment:
     environment = Environment(

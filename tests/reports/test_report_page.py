@@ -7,7 +7,7 @@ import matplotlib
 import pytest
 
 from phaseswap_pp.network.records import Period
-from phaseswap_pp.report.html import notebook_html, preload, report_html
+from phaseswap_pp.report.html import notebook_html, report_html
 
 
 def figures(page):
@@ -38,7 +38,6 @@ def test_the_page_holds_every_part_and_repeats_exactly():
     assert set(re.findall(r'(?:href="|"url\()#([^")]+)', page)) <= set(ids)
     assert "<script" not in page
     assert "http" not in page.replace("http-equiv", "")
-    preload()
     with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "black", "svg.fonttype": "path"}):
         assert report_html(plan) == page
 
