@@ -18,6 +18,8 @@ from phaseswap_pp.powerflow.incidence import Incidence, incidence_matrix
 from phaseswap_pp.powerflow.layout import Factors, Links, Rows, indices
 from phaseswap_pp.powerflow.ordering import elimination_order
 
+_ROUNDING = 1e-14  # Entries of L and U are ratios, near 1 where they matter.
+
 
 class SingularError(ArithmeticError):
     """Some node's voltage is not fixed by the branches."""
@@ -30,8 +32,10 @@ def admittance_matrix(incidence: Incidence, wired: np.ndarray, nodes: int, ancho
     return (branches @ incidence.primitive @ branches.T + legs @ sparse.diags_array(anchors) @ legs.T).tocsc()
 
 
-def factorise(tree: FeederTree, board: Switchboard, incidence: Incidence, anchors: np.ndarray) -> tuple[Factors, Any]:
-    """The factors, and the place in them of each row of the switchboard (and, last, of ground)."""
+def factorise(
+    tree: FeederTree, board: Switchboard, incidence: Incidence, anchors: np.ndarray
+) -> tuple[Factors, Any, Any]:
+    """The factors; the place in them of each row of the switchboard and, last, of ground; and D."""
     network, rows = board.network, board.rows
     wired = board.resolve(board.unchanged())
     lateral_of = np.full(len(network.buses), -1)
@@ -53,9 +57,8 @@ def factorise(tree: FeederTree, board: Switchboard, incidence: Incidence, anchor
 
     branches = incidence_matrix(wired[incidence.start], wired[incidence.end], network.nodes)
     injected = (branches @ (incidence.primitive @ incidence.emf))[nodes]
-    no_load, inverse_pivot = np.zeros((2, rows), dtype=complex)
-    no_load[place[nodes]] = spsolve_triangular(lower.tocsr(), injected, unit_diagonal=True) / pivots
-    inverse_pivot[place[nodes]] = 1 / pivots
+    no_load = np.zeros(rows, dtype=complex)
+    no_load[nodes] = spsolve_triangular(lower.tocsr(), injected, unit_diagonal=True) / pivots
 
     owner = lateral_of[network.node_bus]
     lower = _on_ports(board, owner, nodes, lower.T).T
@@ -63,7 +66,12 @@ def factorise(tree: FeederTree, board: Switchboard, incidence: Incidence, anchor
     pivot_of = np.zeros(rows, dtype=complex)
     pivot_of[nodes] = pivots
     correction = _correction(board, incidence, wired, anchors, lower @ sparse.diags_array(pivot_of) @ upper)
-    lower, upper, correction = (sparse.csr_array(m)[ordered][:, ordered] for m in (lower, upper, correction))
+    bus_of_row = np.concatenate([network.node_bus, -1 - np.arange(rows - network.nodes)])
+    lower, upper, impedance, admittance, lift = _by_buses(lower, upper, pivot_of, bus_of_row)
+    no_load = (lift @ no_load)[ordered]
+    lower, upper, impedance, admittance, correction = (
+        sparse.csr_array(matrix)[ordered][:, ordered] for matrix in (lower, upper, impedance, admittance, correction)
+    )
     correction.eliminate_zeros()
     corrected = np.flatnonzero(np.diff(correction.indptr))
 
@@ -74,7 +82,7 @@ def factorise(tree: FeederTree, board: Switchboard, incidence: Incidence, anchor
     factors = Factors(
         lower=Rows.of(lower),
         upper=Rows.of(upper),
-        inverse_pivot=inverse_pivot,
+        impedance=Rows.of(impedance),
         no_load=no_load,
         core=indices(_reach(abs(lower.T) + abs(upper) + wiring, seeds)),
         every=indices(np.arange(rows)),
@@ -85,7 +93,7 @@ def factorise(tree: FeederTree, board: Switchboard, incidence: Incidence, anchor
         correction=Rows.of(correction),
         corrected=indices(corrected),
     )
-    return factors, place
+    return factors, place, admittance
 
 
 def _decompose(matrix: Any) -> tuple[Any, Any, np.ndarray]:
@@ -99,6 +107,30 @@ def _decompose(matrix: Any) -> tuple[Any, Any, np.ndarray]:
         raise SingularError
     pivots = lu.U.diagonal()
     return sparse.tril(lu.L, -1), sparse.diags_array(1 / pivots) @ sparse.triu(lu.U, 1), pivots
+
+
+def _by_buses(lower: Any, upper: Any, pivots: np.ndarray, bus_of_row: np.ndarray) -> tuple[Any, ...]:
+    """Moves what joins the nodes of one bus out of L and U into D. Returns L, U, D⁻¹, D, and what rescales U's rows.
+
+    For a line with no shunt, L and U then only add currents and pass voltages on, and D⁻¹ is its impedance.
+    """
+    parts = []
+    for triangle in (sparse.coo_array(lower), sparse.coo_array(upper)):
+        within = triangle.data * (bus_of_row[triangle.row] == bus_of_row[triangle.col])
+        inside = sparse.csr_array((within, (triangle.row, triangle.col)), shape=triangle.shape)
+        inside.eliminate_zeros()
+        inverse = term = identity = sparse.eye_array(len(pivots), dtype=complex, format="csr")
+        while (term := -term @ inside).nnz:
+            inverse = inverse + term
+        parts.append((triangle - inside, identity + inside, inverse))
+    (lower, lower_block, lower_inverse), (upper, upper_block, upper_inverse) = parts
+    lower, upper = sparse.csr_array(lower @ lower_inverse), sparse.csr_array(upper_inverse @ upper)
+    for triangle in (lower, upper):
+        triangle.data[abs(triangle.data) < _ROUNDING] = 0
+        triangle.eliminate_zeros()
+    inverse_pivots = np.divide(1, pivots, out=np.zeros_like(pivots), where=pivots != 0)
+    impedance = upper_inverse @ sparse.diags_array(inverse_pivots) @ lower_inverse
+    return lower, upper, impedance, lower_block @ sparse.diags_array(pivots) @ upper_block, upper_inverse
 
 
 def _on_ports(board: Switchboard, owner: np.ndarray, nodes: np.ndarray, upper: Any) -> Any:

@@ -84,10 +84,8 @@ def _spread_voltages(factors: Factors, rows: np.ndarray, work: Work) -> None:
     """The forward sweep: voltages follow from the source outwards (equation 8)."""
     for place in range(len(rows) - 1, -1, -1):
         row = rows[place]
-        current_real, current_imag = _get(work.current, row)
-        pivot, no_load = factors.inverse_pivot[row], factors.no_load[row]
-        real = no_load.real + pivot.real * current_real - pivot.imag * current_imag
-        imag = no_load.imag + pivot.real * current_imag + pivot.imag * current_real
+        real, imag = _product(factors.impedance, row, work.current)
+        real, imag = real + factors.no_load[row].real, imag + factors.no_load[row].imag
         real, imag = _linked(factors.fed_by, row, work.switch, work.state, real, imag)
         less_real, less_imag = _product(factors.upper, row, work.state)
         _put(work.state, row, real - less_real, imag - less_imag)

@@ -39,7 +39,7 @@ class Factors(NamedTuple):
 
     lower: Rows
     upper: Rows
-    inverse_pivot: np.ndarray
+    impedance: Rows  # D⁻¹, with a block for each bus.
     no_load: np.ndarray  # The sources' part of the forward sweep, which never changes.
     core: np.ndarray  # The rows that lie between a leg and the source; only these are iterated.
     every: np.ndarray

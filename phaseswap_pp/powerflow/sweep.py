@@ -60,7 +60,7 @@ class Sweep:
 
     def _prepare(self, tree: FeederTree) -> bool:
         try:
-            self.factors, self._place = factorise(tree, self.board, self.incidence, self.anchors)
+            self.factors, self._place, self._admittance = factorise(tree, self.board, self.incidence, self.anchors)
         except SingularError:
             return False
         incidence, place = self.incidence, self._place
@@ -73,9 +73,12 @@ class Sweep:
             incidence.lossy.astype(float),
         )
         self.allow_loading(np.ones(len(self.meters.loading_branch)))
-        iterated = np.diff(self.factors.lower.start)[self.factors.core].sum()
+        factors = self.factors
+        iterated = sum(
+            np.diff(rows.start)[factors.core].sum() for rows in (factors.lower, factors.upper, factors.impedance)
+        )
         # Roughly the multiplications in one solve. Searches size their effort by it, never by the clock.
-        self.work = int(10 * (2 * iterated + 4 * len(self.factors.core) + 8 * len(incidence.legs)))
+        self.work = int(10 * (iterated + 3 * len(factors.core) + 8 * len(incidence.legs)))
         self.work += 3 * incidence.primitive.nnz + len(self._gauges.rows.column)
         self._works = []
         self._start = np.zeros(self.board.rows, dtype=complex)
@@ -125,8 +128,7 @@ class Sweep:
         placed[self._place[:-1]] = voltage
         entries = (factors.upper.real + 1j * factors.upper.imag, factors.upper.column, factors.upper.start)
         scaled = placed + sparse.csr_array(entries, shape=(rows, rows)) @ placed - factors.no_load
-        is_node = factors.inverse_pivot != 0
-        self._start = np.divide(scaled, factors.inverse_pivot, out=np.zeros(rows, dtype=complex), where=is_node)
+        self._start = self._admittance @ scaled
 
     def allow_loading(self, allowed: np.ndarray) -> None:
         """From now on, read each loading as a share of what is `allowed` there."""

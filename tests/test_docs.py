@@ -1,0 +1,65 @@
+"""Runs the examples, and the Python in the docs."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+import phaseswap_pp as ps
+from phaseswap_pp.network import records
+from phaseswap_pp.options import Options, flag
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text(page):
+    return page.read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
+
+
+def run_python(folder, *arguments, **variables):
+    shutil.copytree(ROOT / "examples", folder / "examples", dirs_exist_ok=True)
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONUTF8": "1"} | variables
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, encoding="utf-8", check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_the_python_of_a_page_runs(page, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    run_python(tmp_path, "page.py")
+
+
+@pytest.mark.parametrize(
+    ("example", "printed"), [("opendss_feeder.py", "kW"), ("pandapower_net.py", "kW"), ("paper_tables.py", "76.1357")]
+)
+def test_an_example_runs(example, printed, tmp_path):
+    assert printed in run_python(tmp_path, Path("examples", example))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_of_a_page_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", text(page))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_reference_names_every_option_and_public_name():
+    wanted = [flag(field.name).replace("--verify", "--no-verify") for field in fields(Options)] + ps.__all__
+    assert [name for name in wanted if name not in text(ROOT / "docs" / "reference.md")] == []
+
+
+def test_the_page_on_the_plan_names_every_key():
+    keys = {field.name.strip("_") for record in records.Record.__subclasses__() for field in fields(record)}
+    keys |= ps.optimize("node8", verify=False).to_dict().keys()
+    assert [key for key in keys if f"`{key}`" not in text(ROOT / "docs" / "plan.md")] == []
