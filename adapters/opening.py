@@ -40,8 +40,8 @@ def open_model(source: Any, inputs: Inputs) -> Model:
     if inputs.profiles is not None:
         from phaseswap_pp.adapters.profiles import read_profiles
 
-        series, warnings = read_profiles(model.network, inputs)
-        model.network = replace(model.network, series=series, warnings=(*model.network.warnings, *warnings))
+        profiles, warnings = read_profiles(model.network, inputs)
+        model.network = replace(model.network, series=profiles, warnings=(*model.network.warnings, *warnings))
     series = model.network.series
     if series is None and (inputs.steps or inputs.step_minutes):
         raise InputError("--steps and --step-minutes need a time series. Add --shapes or --profiles.")

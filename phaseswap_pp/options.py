@@ -122,10 +122,11 @@ def _checked(name: str, value: Any) -> Any:
         return tuple(_choice(name, each, MOVES) if name == "move" else str(each) for each in values)
     if name in _WHOLE or name in _REAL:
         (least, most), kind = (_WHOLE[name], Integral) if name in _WHOLE else (_REAL[name], Real)
-        if isinstance(value, bool) or not isinstance(value, kind) or not least <= value <= most:
+        is_number = isinstance(value, kind) and not isinstance(value, bool)
+        if not is_number or not least <= value <= most:
             wanted = "a whole number" if name in _WHOLE else "a number"
             raise InputError(f"{flag(name)} is {value!r}. Give {wanted} from {least:g} to {most:g}.")
-        return int(value) if name in _WHOLE else float(value)  # type: ignore[call-overload]
+        return int(value) if name in _WHOLE else float(value)
     if name == "profiles":
         return value
     if str(value) not in ("True", "False", "1", "0") or isinstance(value, str):  # "no" would count as True.

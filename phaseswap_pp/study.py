@@ -78,7 +78,9 @@ def optimize(
     if moves and not options.strict_overloads:
         _warn(warnings, planner.other_overloads(order.choice))
     _warn(warnings, planner.second_solution(order))
-    series = network.series
+    period = None
+    if series := network.series:
+        period = Period(steps=series.steps, step_hours=float(series.step_hours), start=series.start or None)
     plan = Plan(
         model=model.name,
         buses=len(network.buses),
@@ -91,7 +93,7 @@ def optimize(
         else None,
         search=search,
         limits=goal.limits(unmet),
-        period=series and Period(steps=series.steps, step_hours=float(series.step_hours), start=series.start or None),
+        period=period,
         economics=describe_money(
             network, planner.before.loss_kw - after.loss_kw if moves else 0.0, len(moves), options
         ),

@@ -33,7 +33,7 @@ def _forgiving(stream: TextIO | None) -> TextIO:
         return open(os.devnull, "w", encoding="utf-8", errors="replace")  # noqa: PTH123
     if isinstance(stream, io.TextIOWrapper) and stream.isatty():
         stream.reconfigure(errors="backslashreplace")
-    elif stream in (sys.__stdout__, sys.__stderr__):
+    elif any(stream is own for own in (sys.__stdout__, sys.__stderr__)):
         outlet = io.BufferedWriter(_Outlet(stream.fileno(), "w", closefd=False))
         return io.TextIOWrapper(outlet, stream.encoding, "backslashreplace", line_buffering=True)
     return stream

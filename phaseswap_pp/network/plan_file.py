@@ -38,7 +38,9 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise InputError(f"{path} is not a plan. Give the plan.json that `phaseswap optimize --out` writes.")
-    if isinstance(stored.get("version"), bool) or stored.get("version") != VERSION:
+    if type(stored.get("version")) is not int:
+        raise InputError(f"{path} is damaged: its version is no whole number. Restore it, or make the plan again.")
+    if stored["version"] != VERSION:
         raise InputError(
             f"{path} has format version {stored.get('version')!r}, and this release reads version {VERSION}. "
             "Upgrade phaseswap-pp, or make the plan again."

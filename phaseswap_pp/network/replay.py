@@ -108,7 +108,7 @@ def _points(tree: FeederTree, moves: Sequence[Move]) -> list[SwapPoint]:
         elif move.kind == "lateral" and name in laterals:
             point = laterals[name]
         else:
-            known = {"load": devices, "bus": buses, "lateral": laterals}[move.kind]
+            known = [*(devices if move.kind == "load" else buses if move.kind == "bus" else laterals)]
             raise misfit(f"it has no {move.kind} {move.element} in service.{suggestion(name, known)}")
         if point.fixed:
             raise misfit(f"{move.element} cannot move, since {point.fixed}.")
