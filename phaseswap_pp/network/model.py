@@ -140,7 +140,7 @@ class Network:
     def leg_is_used(self) -> np.ndarray:
         """False for a leg that never carries power, such as the empty phases of a single-phase load."""
         demand = self.demand
-        used = demand.values.any(axis=0)
+        used = np.asarray(demand.values.any(axis=0))
         active = (demand.scale.real != 0) & used[demand.p_column]
         return active | ((demand.scale.imag != 0) & used[demand.q_column])
 

@@ -70,7 +70,7 @@ def _without_idle_moves(sweep: Sweep, goal: Goal, steps: Steps, every: Steps, ch
 
 def _greedy_order(sweep: Sweep, goal: Goal, steps: Steps, choice: np.ndarray) -> list[int]:
     """Each next move is the best of those left. On a large study, of those that looked best or waited longest."""
-    left, stage, order = np.flatnonzero(choice), np.zeros_like(choice), []
+    left, stage, order = np.flatnonzero(choice), np.zeros_like(choice), list[int]()
     tried = max(_SHORTLIST, _WORK // (sweep.work * len(steps.values) * max(len(left), 1)))
     change, priced_at = np.zeros(len(choice)), np.zeros(len(choice), dtype=int)
     now = goal.score(outcome(sweep, stage[None], steps))[0]

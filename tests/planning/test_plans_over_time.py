@@ -8,6 +8,7 @@ from planned_ways import WAYS, optimize
 
 import phaseswap_pp as ps
 from phaseswap_pp.network.model import Series
+from phaseswap_pp.planning import searching
 from phaseswap_pp.planning.steps import stand_ins
 from phaseswap_pp.powerflow.sweep import Sweep
 
@@ -50,8 +51,9 @@ def test_every_method_saves_energy_within_the_budget(tmp_path, method):
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_a_limit_holds_at_a_step_that_is_no_extreme_of_the_base(tmp_path, way):
+def test_a_limit_holds_at_a_step_that_is_no_extreme_of_the_base(tmp_path, monkeypatch, way):
     """The shop is on a light phase, so its spike shows only once it or other loads have moved."""
+    monkeypatch.setattr(searching, "_FINALISTS", 1)  # So that no runner-up saves the day.
     extra = shapes(spike=("Load.shop", 14, 1.7))
     plans, usual, bound = every_plan(extra, HOURS, MOST), every_plan(shapes(), HOURS, MOST), 0.97
     for figure in ("vmin", "vmax", "unbalance", "neutral"):
