@@ -67,6 +67,9 @@ class _Flock:
             self._descend(problem.best)
             if self._can_afford(0.3) and (self.has_few_moves or len(table.reading)):
                 self._descend(positions[costs.argmin()])
+            if len(table.reading) and self.is_cheap:  # Readings do not add up as losses do, so the table misleads more.
+                for start in positions[self.rng.choice(self.crows, 4)]:
+                    self._descend(start)
 
             improved = iteration if problem.best_cost < before else improved
             problem.progress(max((iteration + 1) / self.iterations, problem.evaluations / self.solves))
