@@ -44,7 +44,8 @@ def leg_destinations(board: Switchboard, choice: np.ndarray) -> dict[int, tuple[
     network, wired = board.network, board.resolve(choice)
     landing: dict[int, dict[int, int]] = {}
     for point, ports in sorted(zip(board.points, board.ports, strict=True), key=lambda pair: pair[0].kind == "load"):
-        landing.update(dict.fromkeys(point.devices, dict(zip(point.nodes, wired[ports].tolist(), strict=True))))
+        for device in point.devices:
+            landing[device] = dict(zip(point.nodes, wired[ports].tolist(), strict=True))
     destinations = {}
     for device, moved in landing.items():
         hot = network.buses[network.devices[device].bus].hot

@@ -33,18 +33,21 @@ def main() -> None:
                 base_kw = greedy.solved()[0]
                 dss.Text.Command(f'redirect "{Path(out, "moves.dss")}"')
                 loss_kw, plan = greedy.solved()[0], run.plan
+                before, after = plan["before"], plan["after"]
                 print(
                     f"{name}: {base_kw:.4f} to {loss_kw:.4f} kW in {len(plan['moves'])} moves (greedy {greedy_kw}), "
-                    f"{plan['after']['v_min_pu']:.3f} to {plan['after']['v_max_pu']:.3f} pu, {run.seconds:.1f} s; native base "
-                    f"within {abs(plan['before']['loss_kw'] / base_kw - 1):.0e}, after {abs(plan['after']['loss_kw'] / loss_kw - 1):.0e}",
+                    f"{after['v_min_pu']:.3f} to {after['v_max_pu']:.3f} pu, {run.seconds:.1f} s; native base "
+                    f"within {abs(before['loss_kw'] / base_kw - 1):.0e}, "
+                    f"after {abs(after['loss_kw'] / loss_kw - 1):.0e}",
                     flush=True,
                 )
         for budget in (["--max-moves=5"], ["--max-moves=10"], []):
             run = measuring.optimize(
                 measuring.master("European LV"), "--shapes=yearly", f"--out={out}", "--force", *budget
             )
+            after_kwh = day_kwh(str(Path(out, "rephased.dss")))
             print(
-                f"European LV day: {run.plan['before']['energy_loss_kwh']:.5f} to {day_kwh(str(Path(out, 'rephased.dss'))):.5f} "
+                f"European LV day: {run.plan['before']['energy_loss_kwh']:.5f} to {after_kwh:.5f} "
                 f"kWh in {len(run.plan['moves'])} moves, {run.seconds:.1f} s",
                 flush=True,
             )

@@ -37,7 +37,8 @@ def compare(name: str, source: str, options: Options) -> None:
     for flights, found in losses.items():
         print(
             f"{name}, {'with' if flights else 'without'} flights: mean {statistics.mean(found):.5f} kW; the best of "
-            f"either, {best:.5f}, on {sum(loss < best + 5e-5 for loss in found)} of {len(SEEDS)} seeds; {seconds[flights]:.2f} s",
+            f"either, {best:.5f}, on {sum(loss < best + 5e-5 for loss in found)} of {len(SEEDS)} seeds; "
+            f"{seconds[flights]:.2f} s",
             flush=True,
         )
 

@@ -45,6 +45,4 @@ def main() -> None:
             flush=True,
         )
     whole = [measuring.optimize("node37").seconds for _ in range(5)]
-    print(
-        f"phaseswap optimize node37, the whole process: median {statistics.median(whole):.2f} s, longest {max(whole):.2f} s"
-    )
+    print(f"optimize node37, the whole process: median {statistics.median(whole):.2f} s, longest {max(whole):.2f} s")

@@ -51,14 +51,14 @@ def fit(source: Any, plan: Plan, given: dict[str, Any], *, needs_profiles: bool 
     if same_period and series and any(inputs.given().get(name) != plan.options.get(name) for name in _SOURCES_OF_TIME):
         # The plan's profiles in another place, or other profiles that are just as long.
         unmoved = Switchboard(network, [])
-        found = measure(Sweep(tree, unmoved), unmoved.unchanged())[0]
+        found = measure(Sweep(tree, unmoved), unmoved.unchanged()).state
         same_period = _same(found, plan.before, _SAME_LOSS) or _same(found, plan.after, _SAME_LOSS)
     board, choice = replay(tree, [move if same_period else replace(move, kw_by_phase=None) for move in plan._moves])
     sweep = Sweep(tree, board)
-    before, losses_before = measure(sweep, board.unchanged())
+    before, losses_before, _ = measure(sweep, board.unchanged())
     if same_period and plan._moves and _same(before, plan.after, 1e-9) and not _same(before, plan.before, 1e-8):
         raise InputError(f"{APPLIED}: the model has the losses that the plan ends with. Use the model from before it.")
-    after, losses_after = measure(sweep, choice)
+    after, losses_after, _ = measure(sweep, choice)
     difference = _difference(plan, before, after) if same_period else ""
     return Fitted(model, tree, sweep, choice, before, after, (losses_before, losses_after), same_period, difference)
 

@@ -71,12 +71,12 @@ def optimize(
     _warn(warnings, trouble)
     moves = describe_moves(sweep, goal, order, options)
     files = model.files(sweep.board, order.choice, _in_words(moves))
-    after, losses_after = measure(sweep, order.choice)
+    after, losses_after, loadings = measure(sweep, order.choice)
     unmet = goal.breaches(sweep, order.solved, -1)
     if unmet:
         _warn(warnings, f"The limits cannot be met by any plan found. In the nearest, {'; '.join(unmet)}.")
     if moves and not options.strict_overloads:
-        _warn(warnings, planner.other_overloads(order.choice))
+        _warn(warnings, planner.other_overloads(loadings))
     _warn(warnings, planner.second_solution(order))
     period = None
     if series := network.series:
@@ -135,7 +135,7 @@ def evaluate(source: Any, plan: Plan | None, connections: Sequence[int] | None, 
     board = Switchboard(model.network, [])
     sweep = Sweep(FeederTree(model.network), board)
     _warn([], *model.network.warnings, *model.network.assumptions, base_mismatch(model, sweep))
-    return measure(sweep, board.unchanged())[0]
+    return measure(sweep, board.unchanged()).state
 
 
 def apply(source: Any, plan: Plan, out: Path | None, given: dict[str, Any], *, force: bool) -> Fitted:

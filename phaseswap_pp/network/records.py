@@ -127,7 +127,7 @@ class Runs(Record):
     best: float
     mean: float
     std: float
-    values: tuple[float, ...] = ()  # type: ignore[assignment]  # The key in plan.json hides Mapping's method.
+    each: tuple[float, ...] = ()  # type: ignore[assignment]  # The key in plan.json hides Mapping's method.
 
 
 @dataclass(frozen=True, kw_only=True)

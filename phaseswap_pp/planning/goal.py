@@ -7,15 +7,14 @@ import numpy as np
 from phaseswap_pp.network.overloads import UNAFFECTED
 from phaseswap_pp.network.records import Limits
 from phaseswap_pp.options import Options
-from phaseswap_pp.planning.solving import Outcome, chunks, solves_at_once
+from phaseswap_pp.planning.solving import Outcome
 from phaseswap_pp.powerflow.layout import EXTREMES, LOADING, NEUTRAL, UNBALANCE, V_MAX, V_MIN
 from phaseswap_pp.powerflow.sweep import Sweep
 
 HOURS_A_YEAR = 8760
 DEFAULT_BAND_PU = (0.90, 1.10)
-_BY_VOLTAGE_ALONE = (
-    1.25  # A load's current can rise so much across the band. Unbalance can do more to a grounding bank.
-)
+# A load's current can rise so much across the band. Unbalance can do more to a grounding bank.
+_BY_VOLTAGE_ALONE = 1.25
 _AIMS = {"loss": None, "unbalance": UNBALANCE, "neutral": NEUTRAL}
 _ROUNDING = 1e-9  # Of the sweep: the base case must meet limits that were taken from it.
 _EXCESS_STEP = 1e-5  # A smaller gain on a broken limit is not worth a move.
@@ -127,17 +126,6 @@ def set_goal(sweep: Sweep, base: Outcome, options: Options) -> Goal:
         given=given,
         points=len(sweep.board.points),
     )
-
-
-def highest_loadings(sweep: Sweep, choice: np.ndarray) -> np.ndarray:
-    """Of each branch over all steps, as a share of its rating."""
-    values, branch = sweep.network.demand.values, sweep.meters.loading_branch
-    gauges = np.arange(*sweep.gauge_bounds[1:3])
-    highest = np.zeros(len(sweep.network.branches))
-    for part in chunks(len(values), solves_at_once(sweep, len(gauges))):
-        readings = sweep.solve(choice[None], values[part], watch=gauges).watched[0]
-        np.maximum.at(highest, branch, abs(readings).max(axis=0) * sweep.allowed_loading)
-    return highest
 
 
 def allow_present_overloads(sweep: Sweep, loadings: np.ndarray, groups: np.ndarray) -> None:

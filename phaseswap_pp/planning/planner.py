@@ -15,7 +15,7 @@ from phaseswap_pp.network.records import Budget, Search
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Options
 from phaseswap_pp.planning.describing import describe_moves
-from phaseswap_pp.planning.goal import allow_present_overloads, highest_loadings, set_goal
+from phaseswap_pp.planning.goal import allow_present_overloads, set_goal
 from phaseswap_pp.planning.runs import repeat
 from phaseswap_pp.planning.searching import Found, Task, search
 from phaseswap_pp.planning.solving import outcome
@@ -32,9 +32,8 @@ class Planner:
         network, self.options = tree.network, options
         self.sweep = Sweep(tree, Switchboard(network, [point for point in points if not point.fixed]), options.threads)
         unchanged = self.sweep.board.unchanged()
-        self.before, self.losses_before = measure(self.sweep, unchanged)
+        self.before, self.losses_before, self._loadings = measure(self.sweep, unchanged)
         self.overload_groups = overload_groups(tree, self.sweep.board, strict=options.strict_overloads)
-        self._loadings = highest_loadings(self.sweep, unchanged)
         allow_present_overloads(self.sweep, self._loadings, self.overload_groups)
         base = outcome(self.sweep, unchanged[None], Steps.every(network))
         self.goal = set_goal(self.sweep, base, options)
@@ -115,9 +114,9 @@ class Planner:
             orders[budget] = best
         return orders
 
-    def other_overloads(self, choice: np.ndarray) -> str:
+    def other_overloads(self, after: np.ndarray) -> str:
         """A warning of the branches outside the overload limit that end up with a new or worse overload."""
-        before, after = self._loadings, highest_loadings(self.sweep, choice)
+        before = self._loadings
         worse = np.flatnonzero(after > np.maximum(1.0, before + 1e-4 * (before > 1)))
         worse = worse[np.argsort(before[worse] - after[worse], kind="stable")]
         branches, said = self.sweep.network.branches, []

@@ -64,6 +64,4 @@ def repeat(task: Task, seed: int, runs: int, progress: Callable[[float], None]) 
     if not values:
         return best, None
     spread = float(np.std(values, ddof=1)) if len(values) > 1 else 0.0
-    return best, Runs(
-        count=len(values), best=min(values), mean=float(np.mean(values)), std=spread, values=tuple(values)
-    )
+    return best, Runs(count=len(values), best=min(values), mean=float(np.mean(values)), std=spread, each=tuple(values))

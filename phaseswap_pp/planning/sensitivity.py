@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from phaseswap_pp.powerflow.factorise import admittance_matrix
+from phaseswap_pp.planning.solving import chunks
+from phaseswap_pp.powerflow.factorise import admittance_matrix, reach
 from phaseswap_pp.powerflow.incidence import incidence_matrix
 from phaseswap_pp.powerflow.sweep import Sweep
 
@@ -55,18 +56,30 @@ class Wired:
 
     def resistance(self, nodes: np.ndarray) -> np.ndarray:
         """R among `nodes`: the Hermitian part of the impedance matrix, less what is no loss, such as the source's."""
-        incidence, size = self.sweep.incidence, self.sweep.network.nodes
+        incidence = self.sweep.incidence
         apart = np.flatnonzero(~incidence.lossy & (incidence.primitive.diagonal().real != 0))
         drops = self.branches.T.tocsr()[apart]
-        among, across = (
-            np.empty((len(nodes), len(nodes)), dtype=complex),
-            np.empty((len(apart), len(nodes)), dtype=complex),
-        )
-        for start in range(0, len(nodes), _COLUMNS_AT_ONCE):
-            part = nodes[start : start + _COLUMNS_AT_ONCE]
-            injected = np.zeros((size, len(part)), dtype=complex, order="F")
-            injected[part, np.arange(len(part))] = 1
-            columns = self.factors.solve(injected)
-            among[:, start : start + len(part)], across[:, start : start + len(part)] = columns[nodes], drops @ columns
+        read = np.concatenate([nodes, np.unique(drops.indices)])
+        impedance = self._impedance(read, nodes)
+        across = drops[:, read[len(nodes) :]] @ impedance[len(nodes) :]
+        among = impedance[: len(nodes)]
         among -= across.conj().T @ (sparse.csr_array(incidence.primitive[apart][:, apart]) @ across)
         return (among + among.conj().T) / 2
+
+    def _impedance(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Part of Y⁻¹. Only the rows of the factors that these nodes reach take part: few, on a large feeder."""
+        factors = self.factors
+        lower, upper = sparse.csr_array(factors.L), sparse.csr_array(factors.U)
+        read, injected = factors.perm_c[rows], factors.perm_r[columns]
+        kept = reach(abs(lower.T) + abs(upper), np.union1d(read, injected))
+        first, second = (
+            splu(triangle[kept][:, kept].tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0.0)
+            for triangle in (lower, upper)
+        )
+        read, injected = np.searchsorted(kept, read), np.searchsorted(kept, injected)
+        impedance = np.empty((len(rows), len(columns)), dtype=complex)
+        for part in chunks(len(columns), _COLUMNS_AT_ONCE):
+            unit = np.zeros((len(kept), part.stop - part.start), dtype=complex, order="F")
+            unit[injected[part], np.arange(unit.shape[1])] = 1
+            impedance[:, part] = second.solve(first.solve(unit))[read]
+        return impedance

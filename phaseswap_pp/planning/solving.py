@@ -1,7 +1,8 @@
 """Solves candidates over many steps, in chunks, and keeps only what a plan is judged by."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from phaseswap_pp.powerflow.sweep import Sweep
 _WORK_AT_ONCE = 400_000_000  # A moment's worth, so that Ctrl-C and the time limit are soon heard.
 _SOLVES_AT_ONCE = 16_384
 _VALUES_AT_ONCE = 2_000_000
+_FEW = 32
 _WORSE = np.where(np.arange(EXTREMES) == V_MIN, -1.0, 1.0)
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
+class Outcome(NamedTuple):
     """A row for each candidate. The columns of the last three are `layout.V_MIN` and the rest."""
 
     loss_kw: np.ndarray  # NaN if any step has no solution.
@@ -24,6 +25,9 @@ class Outcome:
     gauge: np.ndarray
     step: np.ndarray
     watched: np.ndarray
+
+
+_passes: WeakKeyDictionary[Sweep, dict[bytes, Outcome]] = WeakKeyDictionary()
 
 
 def solves_at_once(sweep: Sweep, values_each: int = 1) -> int:
@@ -37,6 +41,18 @@ def chunks(count: int, size: int) -> Iterator[slice]:
 
 def outcome(sweep: Sweep, choices: np.ndarray, steps: Steps, watch: np.ndarray | None = None) -> Outcome:
     """`watch` has a row of a gauge and a step for each reading wanted."""
+    is_whole = steps.values is sweep.network.demand.values
+    if watch is not None or not is_whole or not 0 < len(choices) <= _FEW or steps.counted <= _FEW:
+        return _solved(sweep, choices, steps, watch)
+    # The same few plans are judged, ordered and described over the whole series, and each pass is dear.
+    known = _passes.setdefault(sweep, {})
+    for choice in choices:
+        if choice.tobytes() not in known:
+            known[choice.tobytes()] = _solved(sweep, choice[None], steps, None)
+    return Outcome(*map(np.concatenate, zip(*(known[choice.tobytes()] for choice in choices), strict=True)))
+
+
+def _solved(sweep: Sweep, choices: np.ndarray, steps: Steps, watch: np.ndarray | None) -> Outcome:
     watch = np.zeros((0, 2), dtype=np.int64) if watch is None else watch
     gauges, count, size = np.ascontiguousarray(watch[:, 0]), len(choices), solves_at_once(sweep)
     if len(steps.values) == 1 and count <= size:

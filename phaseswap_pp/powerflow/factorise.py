@@ -84,7 +84,7 @@ def factorise(
         upper=Rows.of(upper),
         impedance=Rows.of(impedance),
         no_load=no_load,
-        core=indices(_reach(abs(lower.T) + abs(upper) + wiring, seeds)),
+        core=indices(reach(abs(lower.T) + abs(upper) + wiring, seeds)),
         every=indices(np.arange(rows)),
         feeds=_links(target_place, port_place, rows),
         fed_by=_links(port_place, target_place, rows),
@@ -171,7 +171,8 @@ def _links(row: np.ndarray, other: np.ndarray, rows: int) -> Links:
     return Links(indices(np.searchsorted(row[order], np.arange(rows + 1))), indices(other[order]), indices(order))
 
 
-def _reach(graph: Any, seeds: np.ndarray) -> np.ndarray:
+def reach(graph: Any, seeds: np.ndarray) -> np.ndarray:
+    """The seeds, and every row that a path from one leads to."""
     rows = graph.shape[0]
     entry = sparse.csr_array((np.ones(len(seeds)), (np.zeros(len(seeds), dtype=int), seeds)), shape=(1, rows))
     joined = sparse.hstack([sparse.vstack([graph, entry]), sparse.csr_array((rows + 1, 1))]).tocsr()

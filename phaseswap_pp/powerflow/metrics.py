@@ -1,5 +1,7 @@
 """The figures of one solved candidate that an engineer reads."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from phaseswap_pp.errors import InputError
@@ -11,13 +13,18 @@ from phaseswap_pp.powerflow.sweep import Sweep
 _VALUES_AT_ONCE = 1_000_000
 
 
-def measure(sweep: Sweep, choice: np.ndarray) -> tuple[State, np.ndarray]:
-    """The state over all steps, and the loss at each."""
+class Measured(NamedTuple):
+    state: State
+    loss_kw: np.ndarray  # At each step.
+    loading: np.ndarray  # The highest of each branch, as a share of its rating.
+
+
+def measure(sweep: Sweep, choice: np.ndarray) -> Measured:
     network, incidence, meters = sweep.network, sweep.incidence, sweep.meters
     values, conductors = network.demand.values, len(incidence.start)
     size = 16 * max(1, _VALUES_AT_ONCE // (sweep.board.rows + conductors) // 16)
     watts, squared_amps = np.zeros((2, conductors))
-    head, nema, loading = np.zeros(3), 0.0, 0.0
+    head, nema, loading = np.zeros(3), 0.0, np.zeros(len(network.branches))
     parts = []
     for start in range(0, len(values), size):
         solved = sweep.solve(choice[None], values[start : start + size], full=True)
@@ -28,7 +35,7 @@ def measure(sweep: Sweep, choice: np.ndarray) -> tuple[State, np.ndarray]:
         watts += np.einsum("ij,ij->i", drop.view(float), current.view(float))  # Re(E·conj J), equation 11.
         squared_amps += np.einsum("ij,ij->i", current.view(float), current.view(float))
         head = np.maximum(head, abs(meters.head @ current).reshape(-1, 3, current.shape[1]).max(axis=(0, 2), initial=0))
-        loading = max(loading, abs(meters.loading @ current).max(initial=0))
+        np.maximum.at(loading, meters.loading_branch, abs(meters.loading @ current).max(axis=1))
         nema = max(nema, _nema(voltage[meters.three_phase]))
     loss_kw, extreme, where = map(np.concatenate, zip(*parts, strict=True))
     lowest, highest = extreme[:, V_MIN].argmin(), extreme[:, V_MAX].argmax()
@@ -46,11 +53,11 @@ def measure(sweep: Sweep, choice: np.ndarray) -> tuple[State, np.ndarray]:
         energy_loss_kwh=float(loss_kw.sum() * network.series.step_hours) if network.series else None,
         nema_unbalance_max_percent=100 * float(nema),
         head_current_a=by_phase(head),
-        loading_max_percent=100 * float(loading) if len(meters.loading_branch) else None,
+        loading_max_percent=100 * float(loading.max()) if len(meters.loading_branch) else None,
         v_min_bus=bus(where[lowest, V_MIN]),
         v_max_bus=bus(where[highest, V_MAX]),
     )
-    return state, loss_kw
+    return Measured(state, loss_kw, loading)
 
 
 def by_phase(values: np.ndarray) -> ByPhase:
@@ -71,7 +78,7 @@ def _nema(triples: np.ndarray) -> float:
 
 
 def _shared_out(sweep: Sweep, choice: np.ndarray, watts: np.ndarray, squared_amps: np.ndarray) -> np.ndarray:
-    """A line's phase conductor has its own loss. The rest of a branch's goes to its phases by their squared currents."""
+    """A line's phase conductor has its own loss. The rest of a branch's is shared by squared current."""
     incidence = sweep.incidence
     phase, watts = sweep.board.phases(choice)[incidence.start], watts * incidence.lossy
     phased = phase != NO_PHASE

@@ -132,7 +132,6 @@ class Sweep:
 
     def allow_loading(self, allowed: np.ndarray) -> None:
         """From now on, read each loading as a share of what is `allowed` there."""
-        self.allowed_loading = allowed
         meters, nodes = self.meters, self.network.nodes
         conductors = len(self.incidence.start)
         size = self.board.rows + 1 + conductors
@@ -172,7 +171,8 @@ class Sweep:
         while len(self._works) < threads:
             self._works.append(self._new_work())
         model = (self.factors, self.legs, self._conductors, self._gauges)
-        inputs = (np.require(choices, np.int8, "CW"), np.require(values, float, "CW"), self._start, watch, tolerance)
+        choices, values = np.require(choices, np.int8, ("C", "W")), np.require(values, float, ("C", "W"))
+        inputs = (choices, values, self._start, watch, tolerance)
 
         def run(part: int) -> None:
             # Parts begin on a block, so a solve has the same neighbours, and result, on any number of threads.

@@ -1,5 +1,7 @@
 """The paper's continuous encoding: a position rounds to a code from 1 to the point's number of options."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import gammaincinv
 
@@ -22,10 +24,10 @@ class Space:
         """Equation 21: entries out of range are drawn again."""
         return np.where((positions > _LOW) & (positions < self.high), positions, self.uniform(len(positions)))
 
-    def radii(self, iterations: int) -> np.ndarray:
+    def radii(self, iterations: int) -> Iterator[float]:
         """Equations 20 and 23."""
         first = (self.high.max() - _LOW) / 2
-        return first / _Y * gammaincinv(1 - np.arange(iterations) / iterations, _Y)
+        return (first / _Y * gammaincinv(1 - done / iterations, _Y) for done in range(iterations))
 
     def around(self, centre: np.ndarray, radius: float, number: int) -> np.ndarray:
         """Equations 18 and 19."""

@@ -75,9 +75,9 @@ def test_runs_are_the_same_on_any_number_of_threads():
     runs = one.search.runs
     assert runs == two.search.runs
     assert one.connections == two.connections
-    assert runs.values[2] == quick("node25", "icsa", seed=7).search.convergence[-1][1]
-    assert len(set(runs.values)) == runs.count == 4
-    assert (runs.mean, runs.std) == pytest.approx((statistics.mean(runs.values), statistics.stdev(runs.values)))
+    assert runs.each[2] == quick("node25", "icsa", seed=7).search.convergence[-1][1]
+    assert len(set(runs.each)) == runs.count == 4
+    assert (runs.mean, runs.std) == pytest.approx((statistics.mean(runs.each), statistics.stdev(runs.each)))
     assert one.after.loss_kw <= runs.best + 1e-9
 
 

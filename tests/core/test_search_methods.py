@@ -95,7 +95,7 @@ def test_icsa_asks_for_about_twelve_thousand_power_flows_as_the_paper_does():
 
 
 def test_the_vortex_starts_at_half_the_range_and_shrinks_to_nothing():
-    radii = Space(Problem(Arrows([6, 3])), None).radii(600)
+    radii = list(Space(Problem(Arrows([6, 3])), None).radii(600))
     assert radii[0] == pytest.approx(3 / 0.1 * -np.log(0.9))  # gammaincinv(1, y) is -ln(1 - y).
     assert (np.diff(radii) <= 0).all() and radii[-1] < 1e-9
 
