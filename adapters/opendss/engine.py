@@ -1,6 +1,7 @@
 """Runs a Script in an engine of its own, and holds the controls where its solution leaves them."""
 
 import contextlib
+import math
 import re
 import tempfile
 from collections import Counter
@@ -21,6 +22,9 @@ _CONTROLS_OFF = -1
 _WHOLE_MATRIX = 2
 _MANY_COMMANDS = 20_000
 _TIGHT = "set maxiter=200 maxcontroliter=200 tolerance=1e-9"
+_USUAL_TOLERANCE = 1e-4
+_TRIES, _ITERATIONS_A_TRY = 20, 11  # A prime, so that an iteration that goes round in a cycle does not look steady.
+_STEADY_LOSS, _STEADY_WATTS = 1e-7, 1e-4
 SWITCHING = ("Fuse", "Recloser", "Relay", "SwtControl")
 
 
@@ -106,14 +110,35 @@ def solve(engine: Any) -> str:
     """Returns why there is no solution, if so."""
     from opendssdirect import DSSException
 
+    solution = engine.Solution
     try:
-        engine.Solution.Solve()
+        solution.Solve()
+        is_tight = solution.Converged() and solution.Convergence() < _USUAL_TOLERANCE
+        if np.isfinite(engine.Circuit.Losses()[0]) and (is_tight or _iterates_to_a_steady_loss(engine)):
+            return ""
     except DSSException as error:
         if error.args[0] == _CONTROLS_STILL_MOVING:
             return "the regulators and capacitors do not settle in 200 rounds"
         return _plain(error)
-    solved = engine.Solution.Converged() and np.isfinite(engine.Circuit.Losses()[0])
-    return "" if solved else "the power flow does not converge"
+    return "the power flow does not converge"
+
+
+def _iterates_to_a_steady_loss(engine: Any) -> bool:
+    """In an ungrounded section, rounding alone can stir the voltages to ground by more than a tight tolerance.
+
+    The engine is left at its usual tolerance, so that each later solve comes here without first running out.
+    """
+    solution = engine.Solution
+    solution.Convergence(_USUAL_TOLERANCE)
+    solution.MinIterations(_ITERATIONS_A_TRY)
+    for _ in range(_TRIES):
+        earlier = engine.Circuit.Losses()[0]
+        solution.SolveSnap()  # Which lets the controls act, and leaves the clock alone.
+        if not solution.Converged():
+            return False
+        if math.isclose(engine.Circuit.Losses()[0], earlier, rel_tol=_STEADY_LOSS, abs_tol=_STEADY_WATTS):
+            return True
+    return False
 
 
 def set_mode(engine: Any, mode: str) -> None:

@@ -12,6 +12,7 @@ from phaseswap_pp.adapters.opendss.elements import Passive
 from phaseswap_pp.network.model import Wiring
 
 _SQRT3 = 3**0.5
+_EARTHED = 1e-5  # Of a star point's admittance: `Rneut` gives more, and OpenDSS's guard against floating less.
 
 
 @dataclass(eq=False)
@@ -25,6 +26,16 @@ class Level:
 
 def changes_level(element: Passive) -> bool:
     return element.has_windings and not 0.95 < element.kv[0] / element.kv[1] < 1.05
+
+
+def _is_wye_wye(element: Passive) -> bool:
+    return element.kind == "transformer" and element.phases == 3 and not any(element.delta)
+
+
+def _earths(element: Passive, node: int) -> bool:
+    """Whether the element has an impedance of its own from the node to ground."""
+    row = [each for terminal in element.terminals for each in terminal].index(node)
+    return bool(abs(element.y[row].sum()) > _EARTHED * abs(element.y[row, row]))
 
 
 class Phasing:
@@ -51,8 +62,12 @@ class Phasing:
         self.phase: dict[int, int] = {}
         self.level: dict[int, Level] = {}
         self._queue: deque[int] = deque()
+        self._primary: dict[Passive, int] = {}
         self._follow_phases([element for element in elements if element.emf is not None])
-        self.neutrals = self._spread([node for node in neutrals if node and node not in self.phase])
+        # A node that only the primaries of transformers share is their star point, and not the bus's neutral.
+        shared = Counter(node for each, winding in self._primary.items() for node in set(each.terminals[winding]))
+        stars = {node for node, uses in shared.items() if uses == self._uses[node]}
+        self.neutrals = self._spread([node for node in neutrals if node and node not in self.phase]) - stars
 
     def _is_line(self, element: Passive) -> bool:
         """Whether conductors run through it from one bus to another, rather than to ground or a star point."""
@@ -103,20 +118,31 @@ class Phasing:
         hot = self._hot(element, winding)
         if element.phases > 1 and element.delta[winding]:
             return False
-        return any(node == 0 or self._uses[node] > 1 for node in element.terminals[winding] if node not in hot)
+        others = (node for node in element.terminals[winding] if node not in hot)
+        return any(node == 0 or self._uses[node] > 1 or _earths(element, node) for node in others)
+
+    def _star_floats(self, element: Passive, winding: int) -> bool:
+        """Whether no current to ground can cross a wye-wye transformer, so that all behind it is ungrounded."""
+        star = element.terminals[winding][-1]
+        if not star or not _is_wye_wye(element):
+            return False
+        users = {user for user, _ in self._windings[star]}
+        return len(users) == self._uses[star] and all(_is_wye_wye(user) and not _earths(user, star) for user in users)
 
     def _cross(self, element: Passive, winding: int) -> None:
         feeding = self._hot(element, winding)
         if not feeding or any(node and node not in self.phase for node in feeding):
             return
+        self._primary.setdefault(element, winding)
         upstream = self.level[next(node for node in feeding if node)]
         phases = [self.phase.get(node, place) for place, node in enumerate(feeding)]
         if element.phases == 3 and self._is_grounded(element, winding) and any(element.delta):
             upstream.grounded = True  # A grounding bank.
+        floats = self._star_floats(element, winding)
         for other in set(range(len(element.terminals))) - {winding}:
             if all(not node or node in self.phase for node in element.terminals[other]):
                 continue
-            hot, grounded = self._hot(element, other), self._is_grounded(element, other)
+            hot, grounded = self._hot(element, other), not floats and self._is_grounded(element, other)
             between_lines = element.phases > 1 or len(hot) == 2
             nominal = 1000 * element.kv[other] / (_SQRT3 if between_lines else 1)
             level = Level(nominal, grounded, element.phases == 1 and len(element.terminals) > 2)
