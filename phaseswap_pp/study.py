@@ -77,7 +77,7 @@ def optimize(
         _warn(warnings, f"The limits cannot be met by any plan found. In the nearest, {'; '.join(unmet)}.")
     if moves and not options.strict_overloads:
         _warn(warnings, planner.other_overloads(loadings))
-    _warn(warnings, planner.second_solution(order))
+    _warn(warnings, planner.second_solution(order), planner.negligible_saving(order))
     period = None
     if series := network.series:
         period = Period(steps=series.steps, step_hours=float(series.step_hours), start=series.start or None)

@@ -14,9 +14,10 @@ from phaseswap_pp.adapters.opendss.script import DATA_FOLDER, Script, quoted
 from phaseswap_pp.adapters.opendss.syntax import Parameter, expanded, parameters, unquoted
 from phaseswap_pp.errors import InputError
 
-_DEFINING = {"new", "edit", "more", "m", "~", "batchedit"}
+_CONTINUING = {"more", "m", "~"}
+_DEFINING = {"new", "edit", "batchedit", "select", *_CONTINUING}
 _MODELLING = {
-    "select", "enable", "disable", "open", "close", "clear", "clearall", "reset", "init", "buildy", "var", "remove",
+    "enable", "disable", "open", "close", "clear", "clearall", "reset", "init", "buildy", "var", "remove",
     "calcvoltagebases", "setkvbase", "setbusxy", "makebuslist", "reprocessbuses", "allocateloads", "setloadandgenkv",
     "reduce", "interpolate", "reconductor", "makeposseq", "capacity", "rotate",
     "_initsnap", "_solvenocontrol", "_samplecontrols", "_docontrolactions", "_solvedirect", "_solvepflow",
@@ -38,6 +39,7 @@ _SUSPECT = re.compile(r"file|csv|sng|dbl|userm|shaftm|dynadl|deb|mem|acti| a[cti
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _STRAY_BYTES = re.compile(rb"\xef\xbb\xbf|[\x00\x0b\x0c\x1a]|\r(?!\n)|\n[ \t]+/\*")
 _ODD_SPACE = re.compile("[\0\xa0\u2007\u202f\u200b]")  # As pasted from a web page or a document.
+_OF_A_FUSE = re.compile(r"""(\w+\s+(\w+\s*=\s*)?)?["'(\[]?fuse\.""", re.IGNORECASE)
 _LIBRARY = re.compile(r"(?:^|\.)(userm|shaftm|dynadl)[a-z]*$")
 
 
@@ -53,7 +55,7 @@ class Flattener:
         self._folder = Path()
         self._verbatim = True
         self._encoding = "utf-8"
-        self._in_time_mode = False
+        self._in_time_mode = self._in_fuse = False
         self._origin = ("", 0)
 
     def flatten(self, master: Path) -> Script:
@@ -101,6 +103,7 @@ class Flattener:
         name, word, _, end = next(given, ("", "", 0, 0))
         command = "edit" if name else expanded(word.lower(), self._command_names)
         if command in _DEFINING:
+            self._in_fuse = self._in_fuse if command in _CONTINUING else bool(_OF_A_FUSE.match(line))
             self._keep(self._definition(line) if _SUSPECT.search(line.lower()) else line)
         elif command in _WITHOUT_ITS_REPORT:
             self._verbatim = False
@@ -131,10 +134,15 @@ class Flattener:
             if _LIBRARY.search(name) and value.lower() not in ("", "none"):
                 raise self._refusal(f"{name} loads the library {value}, which is never run. Use a built-in model.")
             setting = name.rpartition(".")[2]
-            saves = setting and "action".startswith(setting) and value.lower().startswith(("d", "s", "z"))
+            is_action = setting and "action".startswith(setting)
+            saves = is_action and value.lower().startswith(("d", "s", "z"))
             traces = setting.startswith("deb") and value.lower().startswith(("y", "t"))
             if saves or traces or setting.startswith("mem"):  # The engine cannot give a memory-mapped shape's points.
                 self._verbatim &= not (saves or traces)
+            elif is_action and self._in_fuse:  # The engine would write past the end of the fuse's memory.
+                state = "closed" if value.lower().startswith("c") else value
+                kept.append(f" {quoted(name.removesuffix(setting) + 'state')}=[{state} {state} {state}]")
+                self._verbatim = False
             elif named := _FILE_NAME.search(name):
                 kept.append(f" {name}={self._data_file(self._existing(value), named[1] in ('sng', 'dbl'))}")
             else:

@@ -26,6 +26,8 @@ from phaseswap_pp.powerflow.metrics import measure
 from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.search.problem import Settings
 
+_NEGLIGIBLE = 1e-4  # Of the base case's loss.
+
 
 class Planner:
     def __init__(self, tree: FeederTree, points: list[SwapPoint], options: Options) -> None:
@@ -142,6 +144,17 @@ class Planner:
             "Some loads jump in power at their Vminpu or Vmaxpu, and the rephased circuit has two solutions. A fresh "
             f"solve loses {order.solved.loss_kw[-1]:.6g} kW, as reported; one from the old voltages loses "
             f"{other_kw:.6g} kW. Widen those loads' Vminpu and Vmaxpu to remove the doubt."
+        )
+
+    def negligible_saving(self, order: WorkOrder) -> str:
+        """A warning if saving is all that the moves are for, and they save next to nothing."""
+        before_kw, after_kw = order.solved.loss_kw[[0, -1]]
+        is_for_saving = order.points and self.goal.aim is None and not self.goal.shortfall(order.solved)[0]
+        if not is_for_saving or before_kw - after_kw >= _NEGLIGIBLE * before_kw:
+            return ""
+        return (
+            f"The moves save under {100 * _NEGLIGIBLE:g} % of the losses, which is less than a model can tell. "
+            "Pass --min-saving to drop moves that are not worth a visit."
         )
 
     def tradeoff(self) -> Iterator[Budget]:

@@ -231,6 +231,16 @@ def test_a_crash_is_an_error_that_leaves_nothing_behind(tmp_path, monkeypatch):
     assert Ours(small(tmp_path)).loss_kw() > 0
 
 
+@pytest.mark.parametrize(("action", "supplied"), [("close", True), ("Open", False)])
+@pytest.mark.parametrize("spelling", [" action={}", "\n~ Action={}", "\nFuse.f.action={}", "\nEdit fuse.f act={}"])
+def test_the_action_of_a_fuse_works_though_it_crashes_plain_opendss(spelling, action, supplied, tmp_path):
+    tap = "New Line.tap bus1=b.3 bus2=c.3 phases=1\nNew Load.c bus1=c.3 phases=1 kv=7.2 kw=90\n"
+    ours = Ours(small(tmp_path, f"{tap}New Fuse.f monitoredobj=Line.tap ratedcurrent=99{spelling.format(action)}"))
+    plain = Plain(small(tmp_path / "plain", tap if supplied else "")).hold()
+    assert ours.loss_kw() == pytest.approx(plain.loss_kw, rel=1e-5)
+    assert ("Load.c" not in ours.network.unsupplied) == supplied
+
+
 def test_a_command_that_never_ends_is_stopped(tmp_path, monkeypatch):
     monkeypatch.setattr(supervision, "PATIENCE_S", 0.5)
     with pytest.raises(InputError, match=r"Master\.dss, line 8: OpenDSS did not finish"):

@@ -185,3 +185,12 @@ def test_the_shared_feeders_beat_a_greedy_script(feeders, name, most):
     assert plan.ok
     assert plan.verification.loss_after_kw <= GREEDY_KW[name]
     assert len(moves_of(plan)) <= (most or 999)
+
+
+@pytest.mark.parametrize(("kw", "is_negligible"), [(0.005, True), (50, False)])
+def test_a_plan_that_saves_next_to_nothing_says_so(tmp_path, kw, is_negligible):
+    feeder = tmp_path / "even.dss"
+    feeder.write_text(EVEN + loads(("a.1", 600), ("a.2", 500), ("a.3", 500), ("a.1", kw)) + ENDING, encoding="utf-8")
+    plan = ps.optimize(feeder, verify=False)
+    assert plan.saving_kw > 0
+    assert any("--min-saving" in warning for warning in plan.warnings) == is_negligible
