@@ -1,5 +1,8 @@
 """Finds a plan that also holds once OpenDSS lets the regulators and capacitors act."""
 
+from collections.abc import Iterator
+from itertools import chain
+
 import numpy as np
 
 from phaseswap_pp.adapters.opening import Model
@@ -13,6 +16,7 @@ from phaseswap_pp.search.problem import single_moves
 from phaseswap_pp.validation.controls import with_controls
 
 _FEWEST_TRIES, _MOST_TRIES = 6, 36
+_SMALLER_BUDGETS = 3
 _NODES_IN_ALL = 50_000  # Each try has OpenDSS read the circuit again, so a large one gets few.
 
 
@@ -37,8 +41,12 @@ def order_that_holds(model: Model, planner: Planner) -> tuple[WorkOrder, Control
         return best, controls, ""
     trouble = " ".join(controls.problems)
     tries = int(np.clip(_NODES_IN_ALL // sweep.network.nodes, _FEWEST_TRIES, _MOST_TRIES))
-    others = _alternatives(planner, best, tries) if best.points and not shortfall[-1] else []
-    for choice in others:
+    others = chain(_alternatives(planner, best, tries), _smaller(planner, best, tries))
+    seen = {best.choice.tobytes()}
+    for choice in others if best.points and not shortfall[-1] else ():
+        if choice.tobytes() in seen:
+            continue
+        seen.add(choice.tobytes())
         found = controlled(choice)
         order = planner.work_order(choice) if found and found.holds else None
         if order is None or not order.points:
@@ -48,15 +56,14 @@ def order_that_holds(model: Model, planner: Planner) -> tuple[WorkOrder, Control
         if found and found.holds:
             lead = "The best plan does not hold with the controls acting, so this is the next best found that does."
             return order, found, f"{lead} What fails in the best: {trouble}"
-    tried = f", and no other does among {counted(len(others), 'plan')} tried" if others else ""
+    tried = f", and no other does among {counted(len(seen) - 1, 'plan')} tried" if len(seen) > 1 else ""
     return best, controls, f"The plan does not hold with the controls acting{tried}. {trouble}"
 
 
-def _alternatives(planner: Planner, best: WorkOrder, tries: int) -> list[np.ndarray]:
-    """Plans within the limits that beat doing nothing, best first.
+def _alternatives(planner: Planner, best: WorkOrder, tries: int) -> Iterator[np.ndarray]:
+    """The next best plans. They differ in some small move, and so tend to fail alike.
 
-    The next best differ in some small move, and so tend to fail alike. Hence also those without one of the main
-    moves, and the first part of the work order.
+    Hence also those without one of the main moves, and the first part of the work order.
     """
     leaders = [choice for _, choice in planner.leaders(planner.options.max_moves)]
     leaders = [choice for choice in leaders if choice.any() and not np.array_equal(choice, best.choice)]
@@ -69,7 +76,20 @@ def _alternatives(planner: Planner, best: WorkOrder, tries: int) -> list[np.ndar
     ]
     distinct = {choice.tobytes(): choice for choice in (*leaders[:2], *shorter, *without, *leaders)}
     distinct.pop(best.choice.tobytes(), None)
-    choices = np.array([best.stages[0], *list(distinct.values())[:tries]])
+    yield from _useful(planner, list(distinct.values())[:tries])
+
+
+def _smaller(planner: Planner, best: WorkOrder, tries: int) -> Iterator[np.ndarray]:
+    """The best plans of fewer moves, which need not be parts of the best, and stir the controls less."""
+    if len(best.points) > 1:
+        budgets = np.geomspace(1, max(1, 0.6 * len(best.points)), _SMALLER_BUDGETS).round().astype(int)
+        for budget in np.unique(budgets)[::-1].tolist():
+            yield from _useful(planner, planner.search_again(budget)[: tries // _FEWEST_TRIES])
+
+
+def _useful(planner: Planner, candidates: list[np.ndarray]) -> list[np.ndarray]:
+    """Those within the limits that beat doing nothing, best first."""
+    choices = np.array([planner.sweep.board.unchanged(), *candidates])
     solved = outcome(planner.sweep, choices, Steps.every(planner.sweep.network))
     costs = planner.goal.costs(solved, choices)
     useful = (costs < costs[0]) & (planner.goal.shortfall(solved) == 0)

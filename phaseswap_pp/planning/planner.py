@@ -46,6 +46,7 @@ class Planner:
             if not np.isnan(outcome(self.sweep, unchanged[None], self.steps).loss_kw[0]):
                 break
         self.turns = Turns(tree, self.sweep.board)
+        self._task: Task | None = None  # Of the last search, if that ran to its end.
         self._by_budget: dict[int | None, Found] = {}
         self._orders: dict[bytes, WorkOrder | None] = {}
 
@@ -74,6 +75,7 @@ class Planner:
                 found = search(task, options.seed, advance)
             self._by_budget[budget], known = found, [found.leaders[0][1]]
             stopped = stopped if stopped == "interrupt" else found.stopped or stopped
+        self._task = None if stopped else task
         return Search(
             method=options.method,
             seed=options.seed,
@@ -91,6 +93,14 @@ class Planner:
         found = {entry[1].tobytes(): entry for each in self._by_budget.values() for entry in each.leaders}
         within = (entry for entry in found.values() if max_moves is None or np.count_nonzero(entry[1]) <= max_moves)
         return sorted(within, key=lambda entry: entry[0])
+
+    def search_again(self, max_moves: int) -> list[np.ndarray]:
+        """The leaders of a new search with a smaller budget, if there is time for one."""
+        if self._task is None:
+            return []
+        found = search(replace(self._task, max_moves=max_moves, known=()), self.options.seed)
+        self._task = None if found.stopped else self._task
+        return [choice for _, choice in found.leaders]
 
     def work_order(self, choice: np.ndarray) -> WorkOrder | None:
         if (key := choice.tobytes()) not in self._orders:

@@ -67,3 +67,20 @@ def test_a_shorter_work_order_is_tried_when_all_the_next_best_fail_alike(tmp_pat
     monkeypatch.setattr(holding, "_MOST_TRIES", 6)
     assert phases_of(optimize(path, verify=True)) == stages(moves_of(optimize(path)))[1]
     assert 3 < len(tried) <= 7
+
+
+def test_a_smaller_budget_is_searched_when_no_part_of_the_best_holds(tmp_path, monkeypatch):
+    path, real = master(tmp_path, REGULATORS.replace("band=1", "band=40")), holding.with_controls
+    whole, pair = optimize(path), optimize(path, max_moves=2, out=tmp_path / "pair")
+    assert phases_of(pair) not in stages(moves_of(whole))
+
+    def edits(script):
+        return {line for line in script.splitlines() if line.startswith(b"Edit")}
+
+    def only_the_best_pair_holds(model, files, *limits, **options):
+        holds = edits(files["moves.dss"]) == edits((tmp_path / "pair" / "moves.dss").read_bytes())
+        return replace(real(model, files, *limits, **options), holds=holds)
+
+    monkeypatch.setattr(holding, "with_controls", only_the_best_pair_holds)
+    monkeypatch.setattr(holding, "_MOST_TRIES", 6)
+    assert phases_of(optimize(path, verify=True)) == phases_of(pair)
