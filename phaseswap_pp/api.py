@@ -114,7 +114,7 @@ def inspect(
     from phaseswap_pp import study
 
     given: dict[str, Any] = {"move": move, "lock": lock, "allow_reversal": allow_reversal}
-    columns = ["element", "name", "kind", "bus", "phase", "kw", "customers", "options", "movable", "reason"]
+    columns = ["element", "name", "kind", "bus", "bus_name", "phase", "kw", "customers", "options", "movable", "reason"]
     return pd.DataFrame(study.inspect(model, Options(**given, **reading)), columns=columns)
 
 

@@ -50,7 +50,7 @@ class Inputs:
         for field in fields(self):
             value = getattr(self, field.name)
             object.__setattr__(self, field.name, field.default if value is None else _checked(field.name, value))
-        if self.profiles is not None and self.shapes in ("daily", "yearly"):
+        if self.profiles is not None and self.shapes is not None:
             raise InputError("--shapes and --profiles are two sources of time. Give one.")
         if self.profiles is None and (self.profile_unit or self.date_order):
             raise InputError("--profile-unit and --date-order describe a file of profiles. Add --profiles.")

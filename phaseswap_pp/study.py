@@ -19,7 +19,7 @@ from phaseswap_pp.network.overloads import overload_groups
 from phaseswap_pp.network.plan import Plan
 from phaseswap_pp.network.points import SwapPoint, Switchboard
 from phaseswap_pp.network.records import Limits, Move, Period, Verification
-from phaseswap_pp.network.survey import lockable_names, survey, unmatched_locks
+from phaseswap_pp.network.survey import lockable_names, survey, trunk_locks, unmatched_locks
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Inputs, Options
 from phaseswap_pp.planning.describing import describe_feeder, describe_money, describe_moves, describe_point
@@ -60,6 +60,7 @@ def optimize(
     sweep, goal = planner.sweep, planner.goal
     if not sweep.board.points:
         _warn(warnings, why_nothing_moves(points, options.move or model.default_moves))
+    _warn(warnings, planner.odd_voltage())
     if not options.verify and (mismatch := base_mismatch(model, sweep)):
         _warn(warnings, mismatch)
 
@@ -191,6 +192,7 @@ def inspect(source: Any, options: Options) -> list[dict[str, Any]]:
         "name": "",
         "kind": "other",
         "bus": "",
+        "bus_name": "",
         "phase": "",
         "kw": 0.0,
         "customers": 0,
@@ -224,7 +226,10 @@ def _lock_warnings(model: Model, options: Options, strict: bool) -> list[str]:
     said = [f"--lock {lock} matches nothing.{suggestion(lock, lockable_names(model.network))}" for lock in unmatched]
     if said and strict:
         raise InputError(said[0])
-    return said
+    return said + [
+        f"--lock {lock} locks nothing: a three-phase branch never moves, and its lock does not reach what it feeds."
+        for lock in (trunk_locks(model.network, options.lock) if options.lock else ())
+    ]
 
 
 def _in_words(moves: Iterable[Move]) -> list[str]:

@@ -15,7 +15,16 @@ from phaseswap_pp.network.model import Series
 from phaseswap_pp.network.records import Verification
 from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.validation import circuits, customers
-from phaseswap_pp.validation.comparison import RUNPP, SAME_CIRCUIT, TRANSLATED, Comparison, Tolerance, saving_problems
+from phaseswap_pp.validation.comparison import (
+    FLOOR_KW,
+    RUNPP,
+    SAME_CIRCUIT,
+    TRANSLATED,
+    Comparison,
+    Tolerance,
+    saving_problems,
+)
+from phaseswap_pp.validation.rounding import rounding
 from phaseswap_pp.validation.sampling import steps_to_check
 from phaseswap_pp.validation.second_solutions import reconciled
 from phaseswap_pp.validation.solving import Measured
@@ -31,7 +40,7 @@ def cross_check(model: "Model", sweep: Sweep, choice: np.ndarray, files: dict[st
     board, steps = sweep.board, steps_to_check(sweep.network)
     if isinstance(model, OpenDSSModel):
         work = circuits.opendss_jobs(model, board, choice, files, steps)
-        return _Check(sweep, choice, steps, work, SAME_CIRCUIT).verdict(customers.opendss_loads)
+        return _check_circuit(model, sweep, choice, steps, work)
     if isinstance(model, PaperModel):
         rephased = Script.of(files["rephased.dss"].decode(errors="replace"), "rephased.dss")
         buses = [bus.name for bus in sweep.network.buses]
@@ -45,7 +54,7 @@ def base_mismatch(model: "Model", sweep: Sweep) -> str:
     if not isinstance(model, OpenDSSModel) or sweep.network.series is not None:
         return ""
     native_kw = float(sweep.solve(sweep.board.unchanged()[None], sweep.network.demand.values).loss_kw[0, 0])
-    if SAME_CIRCUIT.allows(native_kw, model.loss_kw):
+    if SAME_CIRCUIT.allows(native_kw, model.loss_kw) or _blurred(model)[0].allows(native_kw, model.loss_kw):
         return ""
     if sweep.network.has_jumps:  # Both may be right, and the full check can tell.
         unchanged = sweep.board.unchanged()
@@ -90,7 +99,7 @@ class _Check:
             problems=tuple(problems),
             notes=tuple(notes),
             engine=before.engine or None,
-            loss_error=_largest([native.loss_errors(figures) for native, figures in solved]),
+            loss_error=_largest([native.loss_errors(figures, FLOOR_KW) for native, figures in solved]),
             voltage_error_pu=_largest([native.voltage_errors(figures) for native, figures in solved]),
             loads_supplied=supplied,
             steps_checked=len(self._steps) if series else None,
@@ -104,6 +113,24 @@ class _Check:
         native_kw = float(self.native[0].loss_kw.mean() - self.native[1].loss_kw.mean())
         opendss_kw = unaided_kw if unaided_kw <= 0 < native_kw else before_kw - after_kw
         return saving_problems(native_kw, opendss_kw, before_kw, self._tolerance)
+
+
+def _blurred(model: OpenDSSModel) -> tuple[Tolerance, str]:
+    """The tolerance with what rounding can do in this circuit as its floor, and advice if that is any wider."""
+    kw, advice = rounding(model.network, model.loss_kw)
+    if kw <= max(FLOOR_KW, 0.1 * SAME_CIRCUIT.loss * model.loss_kw):
+        return SAME_CIRCUIT, ""
+    return replace(SAME_CIRCUIT, floor_kw=kw), f"{advice} The check allows {kw:.2g} kW for that."
+
+
+def _check_circuit(
+    model: OpenDSSModel, sweep: Sweep, choice: np.ndarray, steps: np.ndarray, work: list[circuits.Job]
+) -> Verification:
+    tolerance, advice = _blurred(model)
+    work = [(script, [replace(stage, floor_kw=tolerance.floor_kw) for stage in stages]) for script, stages in work]
+    verdict = _Check(sweep, choice, steps, work, tolerance).verdict(customers.opendss_loads)
+    is_felt = advice and (verdict.loss_error or 0.0) > SAME_CIRCUIT.loss
+    return replace(verdict, notes=(*verdict.notes, advice)) if is_felt else verdict
 
 
 def _check_net(model: Any, sweep: Sweep, choice: np.ndarray, saved: bytes, steps: np.ndarray) -> Verification:

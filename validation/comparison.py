@@ -19,9 +19,10 @@ _STATES_AT_ONCE = 500_000  # Voltages and currents in one native solve, which bo
 class Tolerance:
     loss: float  # Relative.
     voltage_pu: float
+    floor_kw: float = FLOOR_KW
 
     def allows(self, native_kw: float, other_kw: float) -> bool:
-        return abs(native_kw - other_kw) <= self.loss * abs(other_kw) + FLOOR_KW
+        return abs(native_kw - other_kw) <= self.loss * abs(other_kw) + self.floor_kw
 
 
 SAME_CIRCUIT = Tolerance(1e-5, 1e-5)
@@ -56,9 +57,10 @@ class Comparison:
         nodes = self._sweep.network.nodes
         return np.concatenate([solved.voltage[0, :, :nodes] for solved in self._solve(self.steps[rows])])
 
-    def loss_errors(self, measured: Measured) -> np.ndarray:
+    def loss_errors(self, measured: Measured, floor_kw: float | None = None) -> np.ndarray:
         """Relative, and so scaled that a loss is within its tolerance exactly when its error is."""
-        return abs(self.loss_kw - measured.loss_kw) / (abs(measured.loss_kw) + FLOOR_KW / self._tolerance.loss)
+        floor_kw = floor_kw or self._tolerance.floor_kw
+        return abs(self.loss_kw - measured.loss_kw) / (abs(measured.loss_kw) + floor_kw / self._tolerance.loss)
 
     def voltage_errors(self, measured: Measured) -> np.ndarray:
         return abs(self._voltage_pu - measured.voltage_pu).max(axis=1)
@@ -108,7 +110,7 @@ class Comparison:
 
 def saving_problems(native_kw: float, opendss_kw: float, base_kw: float, tolerance: Tolerance) -> list[str]:
     """Two losses that are each near enough can still hide a wrong saving, if it is small."""
-    allowed = 10 * tolerance.loss * abs(opendss_kw) + SAME_CIRCUIT.loss * abs(base_kw) + FLOOR_KW
+    allowed = 10 * tolerance.loss * abs(opendss_kw) + SAME_CIRCUIT.loss * abs(base_kw) + tolerance.floor_kw
     if abs(native_kw - opendss_kw) <= allowed:
         return []
     return [f"The saving is {opendss_kw:.6f} kW in OpenDSS, but {native_kw:.6f} kW in the native sweep."]

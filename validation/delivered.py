@@ -17,7 +17,6 @@ _OTHER_CONTROLS = ("InvControl", "ExpControl", "StorageController", "GenDispatch
 MOST_COMMANDS = 20_000  # OpenDSS reads a file in a time that grows with the square of its length.
 _WHOLE_MATRIX = 2
 _SAME_LOSS = 1e-5
-_FLOOR_KW = 1e-6
 
 
 @dataclass(frozen=True)
@@ -74,14 +73,14 @@ def describe(engine: Any, *, holds_generators: bool) -> Description:
     return Description(_connections(engine), _positions(engine), *solution, loss_kw)
 
 
-def differences(files: dict[str, bytes], expected: Description) -> list[str]:
+def differences(files: dict[str, bytes], expected: Description, floor_kw: float) -> list[str]:
     try:
         with engine_with(files) as engine:
             engine.Solution.BuildYMatrix(_WHOLE_MATRIX, True)  # Elements get their nodes only then.
             found, wanted = _connections(engine), expected.connections
             if differing := [name for name in wanted | found if found.get(name) != wanted.get(name)]:
                 return [f"rephased.dss and moves.dss differ in the connection of {listing(differing)}."]
-            return _loss_difference(engine, expected)
+            return _loss_difference(engine, expected, floor_kw)
     except InputError as error:
         return [str(error)]
 
@@ -103,7 +102,7 @@ def _positions(engine: Any) -> list[str]:
     return edits
 
 
-def _loss_difference(engine: Any, expected: Description) -> list[str]:
+def _loss_difference(engine: Any, expected: Description, floor_kw: float) -> list[str]:
     if expected.loss_kw is None:
         return []
     engine.Text.Command("set controlmode=off")
@@ -116,6 +115,6 @@ def _loss_difference(engine: Any, expected: Description) -> list[str]:
     if failure := dss.solve(engine):
         return [f"rephased.dss has no solution in OpenDSS: {failure}."]
     loss_kw = probes.loss_kw(engine)
-    if abs(loss_kw - expected.loss_kw) <= _SAME_LOSS * abs(expected.loss_kw) + _FLOOR_KW:
+    if abs(loss_kw - expected.loss_kw) <= _SAME_LOSS * abs(expected.loss_kw) + floor_kw:
         return []
     return [f"rephased.dss loses {loss_kw:.6f} kW, but the master with moves.dss loses {expected.loss_kw:.6f} kW."]

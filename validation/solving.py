@@ -33,6 +33,7 @@ class Stage:
     timetable: Timetable | None = None  # It alters the circuit, so no other stage may follow.
     files: dict[str, bytes] | None = None  # Whose rephased.dss must give the same circuit.
     guesses: np.ndarray | None = None  # The voltages to start from, by step and node.
+    floor_kw: float = 1e-6  # By which the loss of rephased.dss may differ, besides a share of it.
 
 
 @dataclass(eq=False)
@@ -67,7 +68,7 @@ def measure(script: Script, stages: list[Stage]) -> list[Measured]:
         for result in results[done:]:
             result.failure = " ".join(str(error).split()).rstrip(".")
     if expected is not None:
-        results[-1].delivery = delivered.differences(*expected)
+        results[-1].delivery = delivered.differences(*expected, stages[-1].floor_kw)
     return results
 
 

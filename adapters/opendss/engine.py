@@ -24,7 +24,7 @@ _MANY_COMMANDS = 20_000
 _TIGHT = "set maxiter=200 maxcontroliter=200 tolerance=1e-9"
 _USUAL_TOLERANCE = 1e-4
 _TRIES, _ITERATIONS_A_TRY = 20, 11  # A prime, so that an iteration that goes round in a cycle does not look steady.
-_STEADY_LOSS, _STEADY_WATTS = 1e-7, 1e-4
+_STEADY, _STEADY_WATTS = 1e-7, 1e-4
 SWITCHING = ("Fuse", "Recloser", "Relay", "SwtControl")
 
 
@@ -114,7 +114,7 @@ def solve(engine: Any) -> str:
     try:
         solution.Solve()
         is_tight = solution.Converged() and solution.Convergence() < _USUAL_TOLERANCE
-        if np.isfinite(engine.Circuit.Losses()[0]) and (is_tight or _iterates_to_a_steady_loss(engine)):
+        if np.isfinite(engine.Circuit.Losses()[0]) and (is_tight or _iterates_until_steady(engine)):
             return ""
     except DSSException as error:
         if error.args[0] == _CONTROLS_STILL_MOVING:
@@ -123,7 +123,7 @@ def solve(engine: Any) -> str:
     return "the power flow does not converge"
 
 
-def _iterates_to_a_steady_loss(engine: Any) -> bool:
+def _iterates_until_steady(engine: Any) -> bool:
     """In an ungrounded section, rounding alone can stir the voltages to ground by more than a tight tolerance.
 
     The engine is left at its usual tolerance, so that each later solve comes here without first running out.
@@ -132,18 +132,21 @@ def _iterates_to_a_steady_loss(engine: Any) -> bool:
     solution.Convergence(_USUAL_TOLERANCE)
     solution.MinIterations(_ITERATIONS_A_TRY)
     for _ in range(_TRIES):
-        earlier = engine.Circuit.Losses()[0]
+        watts, volts = engine.Circuit.Losses()[0], node_voltages(engine)
         solution.SolveSnap()  # Which lets the controls act, and leaves the clock alone.
         if not solution.Converged():
             return False
-        if math.isclose(engine.Circuit.Losses()[0], earlier, rel_tol=_STEADY_LOSS, abs_tol=_STEADY_WATTS):
+        if math.isclose(engine.Circuit.Losses()[0], watts, rel_tol=_STEADY, abs_tol=_STEADY_WATTS):
             return True
+        if np.allclose(node_voltages(engine), volts, rtol=10 * _STEADY, atol=1e-3):
+            return True  # A very short branch leaves the voltages steadier than the loss.
     return False
 
 
 def set_mode(engine: Any, mode: str) -> None:
-    """Setting a mode resets every control, which would close an opened line or switch a held capacitor."""
-    kinds = (*SWITCHING, "CapControl") if engine.Solution.ControlMode() == _CONTROLS_OFF else SWITCHING
+    """Setting a mode resets every control, which would close an opened line, or switch what is held."""
+    is_held = engine.Solution.ControlMode() == _CONTROLS_OFF
+    kinds = (*SWITCHING, "CapControl", "StorageController") if is_held else SWITCHING
     paused = [name for name in of_classes(engine, kinds) if engine.CktElement.Enabled()]
     for enabled in (False, True):
         for name in paused:

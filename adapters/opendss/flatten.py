@@ -211,7 +211,7 @@ class Flattener:
             elif not option or option in _DROPPED_OPTIONS or (timed and self._in_time_mode):
                 self._verbatim = False
             else:
-                kept.append(line[start:end].strip())
+                kept.append(_FILE_PROPERTY.sub(self._data_property, line[start:end].strip()))
         if kept:
             self._keep("Set " + " ".join(kept))
         if command == "solve" and not self._in_time_mode:

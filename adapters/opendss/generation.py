@@ -6,7 +6,7 @@ import numpy as np
 
 
 def outputs_kva(engine: Any, names: list[str], hours: np.ndarray) -> np.ndarray:
-    """By element and step, with irradiance, temperature, efficiency and inverter limits, but no power flow.
+    """By element and step, with irradiance, temperature, efficiency, inverter limits and dispatch.
 
     The engine must be in its time mode.
     """
@@ -14,12 +14,16 @@ def outputs_kva(engine: Any, names: list[str], hours: np.ndarray) -> np.ndarray:
     if not names:
         return outputs
     engine.Solution.Solve()
-    readers = []
+    readers, is_dispatched = [], False
     for name in names:
         kind = engine.PVsystems if name.startswith("PVSystem.") else engine.Generators
         kind.Name(name.partition(".")[2])
         readers.append((kind.Idx(), kind.Idx, kind.kW, kind.kvar))
+        is_dispatched |= name.startswith("Generator.") and float(engine.Properties.Value("DispValue")) > 0
     for column, hour in enumerate(hours.tolist()):
+        if is_dispatched:  # Only a solve moves on the load level and the price, and it ticks first.
+            engine.Solution.DblHour(hour - engine.Solution.StepSize() / 3600)
+            engine.Solution.Solve()
         engine.Solution.DblHour(hour)
         engine.YMatrix.LoadsNeedUpdating(True)
         engine.YMatrix.GetPCInjCurr()

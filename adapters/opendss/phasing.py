@@ -24,10 +24,6 @@ class Level:
     centre_tapped: bool = False
 
 
-def changes_level(element: Passive) -> bool:
-    return element.has_windings and not 0.95 < element.kv[0] / element.kv[1] < 1.05
-
-
 def _is_wye_wye(element: Passive) -> bool:
     return element.kind == "transformer" and element.phases == 3 and not any(element.delta)
 
@@ -63,6 +59,7 @@ class Phasing:
         self.level: dict[int, Level] = {}
         self._queue: deque[int] = deque()
         self._primary: dict[Passive, int] = {}
+        self._cold: set[int] = set()  # Neutrals of primaries, and all that is wired to them.
         self._follow_phases([element for element in elements if element.emf is not None])
         # A node that only the primaries of transformers share is their star point, and not the bus's neutral.
         shared = Counter(node for each, winding in self._primary.items() for node in set(each.terminals[winding]))
@@ -110,9 +107,17 @@ class Phasing:
         nodes = element.terminals[winding]
         if element.phases > 1 or element.kind == "autotrans":  # Whose series winding ends on the other terminal.
             return list(nodes[: element.phases + (element.phases == 2 and element.delta[winding])])
-        size = [abs(self._voltages[node]) for node in nodes]
+        # A neutral that is bonded to the primary's can stand as far above ground as a 120 V leg does.
+        neutral = next((node for node in nodes if node in self._cold), 0)
+        size = [abs(self._voltages[node] - self._voltages[neutral]) for node in nodes]
         floor = max(0.3 * max(size), 50 * element.kv[winding])  # A twentieth of the rating: not merely induced.
         return [node for node, magnitude in zip(nodes, size, strict=True) if magnitude > floor]
+
+    def changes_level(self, element: Passive) -> bool:
+        """So does a transformer of about one to one that is fed between phases and delivers to ground."""
+        if not 0.95 < element.kv[0] / element.kv[1] < 1.05:
+            return True
+        return element.phases == 1 and {len(self._hot(element, winding)) for winding in (0, 1)} == {1, 2}
 
     def _is_grounded(self, element: Passive, winding: int) -> bool:
         hot = self._hot(element, winding)
@@ -133,7 +138,11 @@ class Phasing:
         feeding = self._hot(element, winding)
         if not feeding or any(node and node not in self.phase for node in feeding):
             return
-        self._primary.setdefault(element, winding)
+        if self._primary.setdefault(element, winding) == winding and element.kind == "transformer":
+            known = {0, *feeding}
+            self._cold |= self._spread(
+                [n for n in element.terminals[winding] if n not in known and n not in self._cold]
+            )
         upstream = self.level[next(node for node in feeding if node)]
         phases = [self.phase.get(node, place) for place, node in enumerate(feeding)]
         if element.phases == 3 and self._is_grounded(element, winding) and any(element.delta):
@@ -147,7 +156,9 @@ class Phasing:
             nominal = 1000 * element.kv[other] / (_SQRT3 if between_lines else 1)
             level = Level(nominal, grounded, element.phases == 1 and len(element.terminals) > 2)
             for place, node in enumerate(hot):
-                self._reach(node, phases[min(place, len(phases) - 1)], level if changes_level(element) else upstream)
+                self._reach(
+                    node, phases[min(place, len(phases) - 1)], level if self.changes_level(element) else upstream
+                )
 
     def _spread(self, seeds: list[int]) -> set[int]:
         found = set(seeds)

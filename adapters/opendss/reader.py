@@ -8,12 +8,14 @@ import numpy as np
 
 from phaseswap_pp.adapters.opendss import engine as dss
 from phaseswap_pp.adapters.opendss.elements import Active, Passive, actives, passives
-from phaseswap_pp.adapters.opendss.phasing import Phasing, changes_level
+from phaseswap_pp.adapters.opendss.phasing import Phasing
 from phaseswap_pp.adapters.opendss.wiring import Wiring
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.model import GROUND, NO_PHASE, Branch, Bus, Device, Leg, Network
 
-_BASE_TOLERANCE = 1.25  # A voltage base further than this from the windings' rating is a slip in `VoltageBases`.
+# A voltage base further than this from the windings' rating is a slip in `VoltageBases`, as 208 V for 240 V is.
+_BASE_TOLERANCE = 1.13
+_SERVICE_BASE_TOLERANCE = 1.05  # A centre-tapped winding is rated at its nominal voltage.
 _BACK_FED_PU = 1e-3
 _CONTROLS = ("RegControl", "CapControl", "InvControl", "ExpControl", "StorageController", "GenDispatcher")
 
@@ -27,7 +29,8 @@ def read_network(engine: Any, wiring: Wiring, held: list[str]) -> Network:
     bus_names, bus_of = np.unique([name[0] for name in names], return_inverse=True)
     phasing = Phasing(elements, voltages, bus_of)
 
-    live = _connected(elements, devices)
+    supplied = [device for device in devices if _is_on_a_phase(device, phasing) or _is_back_fed(device, voltages)]
+    live = _connected(elements, supplied)
     node_of = [GROUND] * len(names)
     for node, reference in enumerate(live):
         node_of[reference] = node
@@ -40,15 +43,16 @@ def read_network(engine: Any, wiring: Wiring, held: list[str]) -> Network:
     if off_base:
         warnings.append(
             f"The voltage bases of buses {listing(off_base)} are far from their transformers' ratings, so per-unit "
-            "voltages there use the ratings. Add the missing level to `Set VoltageBases`."
+            "voltages there use the ratings. Add the missing level to `Set VoltageBases`, or use `SetkVBase`."
         )
     bus_index = {bus.name: index for index, bus in enumerate(buses)}
     node_bus = np.array([bus_index[names[reference][0]] for reference in live])
 
-    supplied = [device for device in devices if _is_on_a_phase(device, phasing) or _is_back_fed(device, voltages)]
     names_supplied = {device.name for device in supplied}
     if cut_off := [device.name for device in devices if device.name not in names_supplied]:
-        warnings.append(f"No supply reaches {listing(cut_off)} in the model as it is. They are left as they are.")
+        warnings.append(
+            f"No supply reaches {listing(cut_off)} in the model as it is. They are left as they are.{_tripped(engine)}"
+        )
     branches = [_branch(element, phasing, node_of) for element in elements]
     controls = [kind for kind in _CONTROLS if any(engine.CktElement.Enabled() for _ in dss.of_classes(engine, [kind]))]
     generators = [device.name for device in supplied if not device.name.startswith("Load.")]
@@ -67,6 +71,13 @@ def read_network(engine: Any, wiring: Wiring, held: list[str]) -> Network:
         assumptions=_assumptions(controls, held, generators),
         has_controls=bool(controls or held),
     )
+
+
+def _tripped(engine: Any) -> str:
+    """With OpenDSS's default rating of 1 A, a fuse blows in the base case."""
+    devices = dss.of_classes(engine, ("Fuse", "Recloser", "Relay"))
+    opened = [name for name in devices if engine.CktElement.Enabled() and "open" in engine.Properties.Value("State")]
+    return f" Check the rating and the state of {listing(opened)}, found open." if opened else ""
 
 
 def _refuse_loose_nodes(wiring: Wiring, names: list[tuple[str, str, str]]) -> None:
@@ -108,14 +119,17 @@ def _bus(engine: Any, name: str, nodes: list[int], phasing: Phasing, node_of: li
     wiring = phasing.classify(hot, neutral)
     engine.Circuit.SetActiveBus(name)
     base_v = 1000 * engine.Bus.kVBase()
+    tapped = next((phasing.level[node] for node in hot if phasing.level[node].centre_tapped), None)
+    high_leg = wiring == "delta" and tapped is not None
     if hot:
-        nominal = phasing.level[hot[0]].nominal_v
-        if not 1 / _BASE_TOLERANCE < base_v / nominal < _BASE_TOLERANCE:
+        nominal = tapped.nominal_v * 2 / 3**0.5 if tapped and high_leg else phasing.level[hot[0]].nominal_v
+        tolerance = _SERVICE_BASE_TOLERANCE if tapped else _BASE_TOLERANCE
+        if not 1 / tolerance < base_v / nominal < tolerance:
             off_base += [name] * (base_v > 0)
             base_v = nominal
     xy = (engine.Bus.X(), engine.Bus.Y()) if engine.Bus.Coorddefined() else None
     hot.sort(key=phasing.phase.__getitem__)
-    return Bus(name, base_v, tuple(node_of[node] for node in hot), node_of[neutral], wiring, xy)
+    return Bus(name, base_v, tuple(node_of[node] for node in hot), node_of[neutral], wiring, xy, high_leg)
 
 
 def _branch(element: Passive, phasing: Phasing, node_of: list[int]) -> Branch | None:
@@ -126,7 +140,7 @@ def _branch(element: Passive, phasing: Phasing, node_of: list[int]) -> Branch | 
     if element.emf is not None:
         return branch(kind="source", terminals=terminals, emf=element.emf)
     if element.has_windings:
-        level = changes_level(element)
+        level = phasing.changes_level(element)
         rating_a: tuple[float, ...] = (element.rating_a,)
         return branch(
             kind="transformer", terminals=terminals, rating_a=rating_a, changes_level=level, bank=element.bank

@@ -35,7 +35,10 @@ def build_network(grid: Grid) -> Network:
         for source in grid.sources
     ]
     branches += [_branch(link, place) for link in grid.links]
-    devices = [_device(demand, place[grid.fused[demand.bus]], buses) for demand in grid.demands]
+    devices = [
+        _device(demand, place[grid.fused[demand.bus]], buses, grid.tables.buses[demand.bus].text("name"))
+        for demand in grid.demands
+    ]
     notes = {"warnings": tuple(grid.tables.warnings), "assumptions": tuple(grid.tables.assumptions)}
     return three_phase_network(grid.name, buses, branches, devices, unsupplied=grid.unsupplied, **notes)
 
@@ -59,7 +62,7 @@ def _branch(link: Link, place: dict[int, int]) -> Branch:
     return Branch(link.name, "line", terminals, y, rating_a=link.rating_a, length_km=link.length_km)
 
 
-def _device(demand: Demand, bus: int, buses: list[Bus]) -> Device:
+def _device(demand: Demand, bus: int, buses: list[Bus], bus_name: str) -> Device:
     active, reactive = (Response(power=1 - z - i, current=i, impedance=z) for z, i in demand.shares)
     asymmetric = demand.table in ASYMMETRIC
     return Device(
@@ -71,5 +74,6 @@ def _device(demand: Demand, bus: int, buses: list[Bus]) -> Device:
         generates=demand.table.endswith("sgen"),
         fixed="" if asymmetric else "it is a balanced three-phase element",
         site=str(demand.bus),
+        site_alias=bus_name,
         by_phase=asymmetric,
     )

@@ -11,6 +11,8 @@ def bus_obstacle(network: Network, bus: int) -> str:
     """Why nothing can change phase at a bus, if so."""
     if network.buses[bus].wiring == "split":
         return "its bus is a single-phase service, whose legs are not phases"
+    if network.buses[bus].high_leg:
+        return "its bus is a high-leg delta, whose phases differ in voltage to neutral"
     return "its bus has one phase" if len(network.buses[bus].hot) < 2 else ""
 
 

@@ -24,6 +24,7 @@ class Bus:
     neutral: int = GROUND
     wiring: Wiring = "wye"
     xy: tuple[float, float] | None = None
+    high_leg: bool = False  # A delta with a neutral at the centre of one winding.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -64,6 +65,7 @@ class Device:
     generates: bool = False
     fixed: str = ""  # Why it can never move by itself, if so.
     site: str = ""  # Its own bus, where closed switches have fused several into one.
+    site_alias: str = ""  # The user's own name for that bus.
     by_phase: bool = False  # Its three legs are columns of a table, so a leg may be empty.
 
 

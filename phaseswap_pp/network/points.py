@@ -37,6 +37,10 @@ class SwapPoint:
         """The bus that a crew goes to."""
         return (self.kind == "load" and network.devices[self.devices[0]].site) or network.buses[self.bus].name
 
+    def site_alias(self, network: Network) -> str:
+        there = (network.devices[index] for index in self.devices)
+        return next((device.site_alias for device in there if device.site == self.site(network)), "")
+
 
 def reconnections(network: Network, bus: int, nodes: tuple[int, ...], *, reversal: bool) -> list[tuple[int, ...]]:
     """Every way to land `nodes` on the phases that the bus has, the present one first. A neutral stays."""

@@ -67,6 +67,7 @@ class Move(Record):
     vuf_max_percent: float | None = None
     neutral_current_a: float | None = None
     name: str | None = None  # The user's own, where `element` is a table and an index.
+    bus_name: str | None = None
     customers: int | None = None
     load_kw: float | None = None
     kw_by_phase: ByPhase | None = None  # Before the move. It tells a three-phase element that is turned already.

@@ -7,7 +7,7 @@ from fnmatch import translate
 
 from phaseswap_pp.network.device_points import bus_point, device_point, movable_by_bus
 from phaseswap_pp.network.lateral_points import lateral_points
-from phaseswap_pp.network.model import Network
+from phaseswap_pp.network.model import GROUND, NO_PHASE, Branch, Device, Network
 from phaseswap_pp.network.points import SwapPoint
 from phaseswap_pp.network.tree import FeederTree
 
@@ -38,10 +38,26 @@ def unmatched_locks(network: Network, locks: Sequence[str]) -> list[str]:
 
 
 def lockable_names(network: Network) -> list[str]:
-    names = [name for device in network.devices for name in (device.name, device.alias) if name]
+    names = [name for device in network.devices for name in _names_of(device)]
     names += [*network.unsupplied, *(branch.name for branch in network.branches)]
-    sites = [device.site for device in network.devices if device.site]
-    return names + [f"Bus.{name}" for name in (*sites, *(bus.name for bus in network.buses))]
+    return names + [f"Bus.{bus.name}" for bus in network.buses]
+
+
+def trunk_locks(network: Network, locks: Sequence[str]) -> list[str]:
+    """Those that match only three-phase branches, which never move."""
+    trunk = {branch.name for branch in network.branches if branch.phases == 3 and not _has_neutral(network, branch)}
+    others = [name for name in lockable_names(network) if name not in trunk]
+    patterns = ((lock, _pattern([lock])) for lock in locks)
+    return [lock for lock, pattern in patterns if _matches(pattern, trunk) and not _matches(pattern, others)]
+
+
+def _has_neutral(network: Network, branch: Branch) -> bool:
+    return any(node != GROUND and network.node_phase[node] == NO_PHASE for node in branch.terminals[0][:3])
+
+
+def _names_of(device: Device) -> list[str]:
+    buses = [f"Bus.{name}" for name in (device.site, device.site_alias) if name]
+    return [name for name in (device.name, device.alias, *buses) if name]
 
 
 def _pattern(locks: Sequence[str]) -> re.Pattern[str]:
@@ -58,11 +74,7 @@ def _locked(tree: FeederTree, points: list[SwapPoint], locks: Sequence[str]) -> 
     buses = {
         index: f"Bus.{bus.name}" for index, bus in enumerate(network.buses) if _matches(pattern, [f"Bus.{bus.name}"])
     }
-    devices = {
-        index
-        for index, device in enumerate(network.devices)
-        if _matches(pattern, (device.name, device.alias, device.site and f"Bus.{device.site}"))
-    }
+    devices = {index for index, device in enumerate(network.devices) if _matches(pattern, _names_of(device))}
     branches: dict[int, str] = {}  # By the bus farthest from the source, so that a head counts as behind itself.
     for branch in network.branches:
         if _matches(pattern, [branch.name]) and (ends := network.buses_of(branch)):

@@ -27,6 +27,7 @@ from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.search.problem import Settings
 
 _NEGLIGIBLE = 1e-4  # Of the base case's loss.
+_ODD_VOLTAGE_PU = 0.2
 
 
 class Planner:
@@ -155,6 +156,20 @@ class Planner:
             f"solve loses {order.solved.loss_kw[-1]:.6g} kW, as reported; one from the old voltages loses "
             f"{other_kw:.6g} kW. Widen those loads' Vminpu and Vmaxpu to remove the doubt."
         )
+
+    def odd_voltage(self) -> str:
+        """A warning if one stray bus widens the default band so far that it guards no other."""
+        base, options = self.before, self.options
+        for flag, given, pu, bus in (
+            ("--vmin", options.vmin, base.v_min_pu, base.v_min_bus),
+            ("--vmax", options.vmax, base.v_max_pu, base.v_max_bus),
+        ):
+            if given is None and abs(pu - 1) > _ODD_VOLTAGE_PU:
+                return (
+                    f"In the base case bus {bus} is at {pu:.3f} pu, and the default band widens that far for every "
+                    f"bus. Check that bus's supply and voltage base, or give {flag}."
+                )
+        return ""
 
     def negligible_saving(self, order: WorkOrder) -> str:
         """A warning if saving is all that the moves are for, and they save next to nothing."""

@@ -63,7 +63,7 @@ def work_order(plan: Plan, *, wide: bool) -> Table:
         Column("#", [str(step) for step in range(1, len(moves) + 1)]),
         Column("Element", [named(move.element, move.name) for move in moves], "name"),
         Column("Kind", [move.kind if wide else "" for move in moves], "text"),
-        Column("Bus", [move.bus for move in moves], "name"),
+        Column("Bus", [named(move.bus, move.bus_name) for move in moves], "name"),
         Column("From", [move.from_ for move in moves], "phases"),
         Column("To", [move.to for move in moves], "phases"),
         Column("Customers", [fixed(move.customers, 0) for move in moves]),

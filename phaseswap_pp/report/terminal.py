@@ -83,7 +83,7 @@ def _points(rows: Sequence[Mapping[str, Any]], last: Column) -> Table:
     columns = [
         Column("Element", [tables.named(row["element"], row["name"]) for row in rows], "name"),
         Column("Kind", [row["kind"] for row in rows], "text"),
-        Column("Bus", [row["bus"] for row in rows], "name"),
+        Column("Bus", [tables.named(row["bus"], row.get("bus_name")) for row in rows], "name"),
         Column("Phase", [row["phase"] or "" for row in rows], "phases"),
         Column("kW", [fixed(row["kw"], 2) for row in rows]),
         Column("Customers", [fixed(row["customers"], 0) for row in rows]),

@@ -13,8 +13,9 @@ from phaseswap_pp.report.answer import refusal
 from phaseswap_pp.report.text import printable
 
 COLUMNS = (
-    "step", "element", "kind", "bus", "from", "to", "loss_kw", "saving_kw", "total_saving_kw", "name", "customers",
-    "load_kw", "vuf_max_percent", "neutral_current_a", "yearly_saving", "payback_years", "breaks_limit", "warning",
+    "step", "element", "kind", "bus", "from", "to", "loss_kw", "saving_kw", "total_saving_kw", "name", "bus_name",
+    "customers", "load_kw", "vuf_max_percent", "neutral_current_a", "yearly_saving", "payback_years", "breaks_limit",
+    "warning",
 )  # fmt: skip
 
 # Where a formula could start. In much of Europe, Excel also begins a new cell at a semicolon.

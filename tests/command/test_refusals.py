@@ -84,6 +84,7 @@ def test_numbers_out_of_range(each):
         ("optimize node8 --move-cost 5", "needs --energy-price"),
         ("optimize node8 --steps 5", "need a time series"),
         ("optimize node8 --shapes daily", "has no shapes"),
+        ("optimize node8 --shapes none --profiles meters.csv", "two sources of time"),
         ("optimize node9", "node8, node25"),
         ("evaluate node8 --connections 1,2", "takes 7"),
         ("evaluate node8 --connections 1,2,3,4,5,6,7", "from 1 to 6"),

@@ -241,6 +241,11 @@ def test_the_action_of_a_fuse_works_though_it_crashes_plain_opendss(spelling, ac
     assert ("Load.c" not in ours.network.unsupplied) == supplied
 
 
+def test_a_file_that_an_option_names_is_found(tmp_path):
+    write(tmp_path, "a\nb\n", "keep.txt")
+    assert Ours(small(tmp_path, "Set KeepList=(file=KEEP.txt)")).loss_kw() == Ours(small(tmp_path)).loss_kw()
+
+
 def test_a_command_that_never_ends_is_stopped(tmp_path, monkeypatch):
     monkeypatch.setattr(supervision, "PATIENCE_S", 0.5)
     with pytest.raises(InputError, match=r"Master\.dss, line 8: OpenDSS did not finish"):

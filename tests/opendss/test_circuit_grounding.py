@@ -71,3 +71,34 @@ def test_the_floating_star_of_a_bank_is_not_the_neutral_of_its_bus(tmp_path):
     engine = Plain(master).hold().engine
     engine.Circuit.SetActiveBus("b")
     assert ps.evaluate(master).v_min_pu == pytest.approx(min(engine.Bus.puVmagAngle()[:6:2]))
+
+
+def test_a_service_neutral_that_the_primary_neutral_lifts_is_no_phase(tmp_path):
+    master = small(
+        tmp_path,
+        """New Line.four bus1=b.1.2.3.0 bus2=c.1.2.3.4 phases=4 r1=1 x1=1 r0=1 x0=1 c1=0 c0=0 length=2
+        New Load.c bus1=c.1.4 phases=1 kv=7.2 kw=150
+        New Transformer.x phases=1 windings=3 buses=[c.1.4 x.1.4 x.4.2] kvs=[7.2 0.12 0.12] kvas=[50 50 50]
+        New Reactor.bond phases=1 bus1=c.4 bus2=x.4 r=0.001 x=0
+        New Load.x bus1=x.1.2 phases=1 kv=0.24 kw=10""",
+    )
+    engine = Plain(master).hold().engine
+    engine.Circuit.SetActiveBus("x")
+    assert engine.Bus.VMagAngle()[4] > 50
+    plan = ps.optimize(master, lock=["Load.big", "Load.little", "Load.c"])
+    assert plan.verification.passed
+    assert plan.moves["element"].tolist() == ["Transformer.x+Reactor.bond"]
+    assert plan.before.v_min_pu > 0.9
+
+
+def test_a_load_from_a_missing_phase_to_the_neutral_is_only_unsupplied(tmp_path):
+    master = small(
+        tmp_path,
+        """New Line.drop bus1=b.1.0 bus2=c.1.4 phases=2
+        New Load.c bus1=c.1.4 phases=1 kv=7.2 kw=50
+        New Load.slip bus1=c.2.4 phases=1 kv=7.2 kw=20""",
+    )
+    plan = ps.optimize(master, max_moves=1)
+    assert plan.verification.passed
+    assert plan.before.loss_kw == pytest.approx(Plain(master).hold().loss_kw, rel=1e-5)
+    assert "No supply reaches Load.slip" in plan.warnings[0]

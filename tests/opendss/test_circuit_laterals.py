@@ -74,9 +74,17 @@ def test_nothing_at_120_volts_is_offered_the_high_leg(tmp_path):
         tmp_path,
         SERVICE.format("b.1", 7.2)
         + UNIT.format("power", "b.2", "s.2.3", 7.2, 0.24, "")
-        + "New Load.motor bus1=s conn=delta kv=0.24 kw=20\nNew Load.lamp bus1=s.1 phases=1 kv=0.12 kw=2",
+        + "New Load.motor bus1=s conn=delta kv=0.24 kw=20\nNew Load.lamp bus1=s.1 phases=1 kv=0.12 kw=2\n"
+        + "New Load.house bus1=s.1.2 phases=1 kv=0.24 kw=5",
     )
     assert assert_agrees(master, tmp_path)[0].offered() == BASE
+
+
+def test_an_isolating_transformer_that_feeds_an_earth_return_line_moves(tmp_path):
+    text = UNIT.format("iso", "b.1.2", "w.1.0", 12.47, 12.7, "") + "New Load.w bus1=w.1 phases=1 kv=12.7 kw=150"
+    ours, _ = assert_agrees(small(tmp_path, text), tmp_path)
+    assert len(landings(ours, "Transformer.iso")) == 3
+    assert ours.network.buses[-1].base_v == pytest.approx(12_700)
 
 
 def test_no_unit_of_a_regulator_with_a_bus_for_each_phase_moves(tmp_path):

@@ -22,6 +22,8 @@ CASES = {
     "multipliers": "Edit Load.big daily=s\nEdit Load.little daily=t",
     "a yearly shape of its own": "Edit Load.big daily=s yearly=t",
     "load multiplier": f"Set LoadMult=0.8\nEdit Load.big daily=s status=exempt{LOAD}kw=99 daily=s status=fixed",
+    "a generator dispatched by load level": "Edit Load.big daily=s\nSet DefaultDaily=s DefaultYearly=s\n"
+    "New Generator.g bus1=b.1 phases=1 kv=7.2 kw=100 dispmode=loadlevel dispvalue=0.6 daily=t",
     "growth": "Set year=5\nEdit Load.big daily=s",
     "fixed kvar": f"Edit Load.big daily=t model=6 vminpu=0.8{LOAD}kw=99 daily=s model=7 vminpu=0.8",
     "three phases": "New Load.x bus1=b kv=12.47 conn=delta kw=900 daily=t",

@@ -57,3 +57,11 @@ def test_the_guide_states_the_typical_values():
     for table, columns in TYPICAL.items():
         for column, (words, _) in columns.items():
             assert f"| `{table}` | `{column}` | {words} |" in guide
+
+
+def test_a_bus_goes_by_its_name_in_the_work_order_and_in_locks():
+    net = street()
+    net.bus["name"] = [f"Pole {index}" for index in net.bus.index]
+    first = ps.optimize(net, verify=False).moves.iloc[0]
+    assert first["bus_name"] == f"Pole {first['bus']}"
+    assert first["bus"] not in ps.optimize(net, lock=first["bus_name"], verify=False).moves["bus"].tolist()
