@@ -15,6 +15,8 @@ from phaseswap_pp import bounds
 from phaseswap_pp.adapters.pandapower.caveats import is_const_control
 from phaseswap_pp.adapters.pandapower.demands import TYPED
 from phaseswap_pp.adapters.pandapower.tables import Row, Tables
+from phaseswap_pp.adapters.profiles.index import index_times
+from phaseswap_pp.adapters.profiles.resampling import resampling
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.model import Network, Series
 
@@ -45,22 +47,22 @@ def _has_profile(row: Row) -> bool:
 
 
 def read_series(tables: Tables, network: Network, step_hours: float | None) -> tuple[Series, list[str]]:
+    """Timed profiles are resampled to `step_hours`; None keeps their own steps."""
     given, index = _profiles(tables)
-    times, warnings = _times(index), []
-    if step_hours is None and times is not None and len(times) > 1:
-        gaps = np.unique(np.diff(times.as_unit("ns").asi8))
-        if len(gaps) > 1 or gaps[0] <= 0:
-            raise InputError("The ConstControl profiles have uneven times. Resample them, or pass them as --profiles.")
-        step_hours = float(gaps[0] / 3.6e12)
-    if step_hours is None:
-        warnings.append("The ConstControl profiles have no times, so a step is taken as an hour. See --step-minutes.")
+    own_hours, start = index_times(index)
+    warnings = []
+    if own_hours is None and step_hours is None:
+        reason = "one time only" if start else "no times"
+        warnings.append(f"The ConstControl profiles have {reason}, so a step is taken as an hour. See --step-minutes.")
+    own_hours = own_hours or step_hours or 1.0
+    resampled = resampling(len(index), own_hours, step_hours, "the ConstControl data source", warnings)
     columns = {np.ones(len(index)).tobytes(): 0}  # Equal profiles share a column.
 
     def scale_and_column(row: Row, variable: str) -> tuple[float, int]:
         factors = [given[row.name].get(name) for name in (variable, "scaling")]
         fixed = [row.number(name) for name in (variable, "scaling") if name not in given[row.name]]
         varying = np.prod([np.ones(len(index)), *(factor for factor in factors if factor is not None)], axis=0)
-        bounds.check_steps(len(index), len(columns) + 1)
+        bounds.check_steps(max(len(index), resampled.steps), len(columns) + 1)
         return math.prod(fixed), columns.setdefault(varying.tobytes(), len(columns))
 
     legs = []
@@ -78,16 +80,8 @@ def read_series(tables: Tables, network: Network, step_hours: float | None) -> t
         warnings.append(f"There is no ConstControl profile for {listing(constant)}: they stay constant.")
     scale = np.array([leg[0] for leg in legs], dtype=complex)
     p_column, q_column = (np.array([leg[at] for leg in legs], dtype=np.int64) for at in (1, 2))
-    values = np.column_stack([np.frombuffer(column) for column in columns])
-    start = "" if times is None else times[0].isoformat()
-    return Series(values, scale, p_column, q_column, step_hours or 1.0, start), warnings
-
-
-def _times(index: Any) -> Any:
-    """`to_json` turns times into milliseconds since 1970, and nothing turns them back."""
-    if pd.api.types.is_integer_dtype(index) and index.min() > 1e11 and index.max() < 9e12:
-        return pd.to_datetime(index, unit="ms")
-    return index if isinstance(index, pd.DatetimeIndex) else None
+    values = np.column_stack([resampled.of(np.frombuffer(column)) for column in columns])
+    return Series(values, scale, p_column, q_column, step_hours or own_hours, start), warnings
 
 
 def _profiles(tables: Tables) -> tuple[dict[str, dict[str, np.ndarray]], Any]:

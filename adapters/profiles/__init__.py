@@ -9,12 +9,13 @@ import pandas as pd
 
 from phaseswap_pp import bounds
 from phaseswap_pp.adapters.profiles.delimited import read_delimited
-from phaseswap_pp.adapters.profiles.filling import Filler, resampling
+from phaseswap_pp.adapters.profiles.filling import Filler
 from phaseswap_pp.adapters.profiles.frames import read_frame, read_parquet
 from phaseswap_pp.adapters.profiles.grid import lay_grid
 from phaseswap_pp.adapters.profiles.layout import find_layout, join_calendar
 from phaseswap_pp.adapters.profiles.names import Names
 from phaseswap_pp.adapters.profiles.readings import WHOLE, Channel, gather
+from phaseswap_pp.adapters.profiles.resampling import resampling
 from phaseswap_pp.adapters.profiles.sharing import share_out
 from phaseswap_pp.adapters.profiles.table import Table
 from phaseswap_pp.adapters.profiles.times import read_moments
@@ -46,12 +47,11 @@ def read_profiles(network: Network, inputs: Inputs) -> tuple[Series, list[str]]:
     found = gather(table, layout, network, names, warnings)
     del table, layout  # The text of a large file outweighs its numbers.
     kinds = settle_units(found, inputs.profile_unit, source)
-    merged, split = resampling(grid, inputs.step_hours, source, warnings)
-    steps = grid.steps // merged * split
-    bounds.check_steps(max(steps, grid.steps), len(found) + 1)
+    resampled = resampling(grid.steps, grid.step_hours, inputs.step_hours, source, warnings)
+    bounds.check_steps(max(resampled.steps, grid.steps), len(found) + 1)
 
     filler = Filler(grid, source)
-    values = np.ones((steps, len(found) + 1))
+    values = np.ones((resampled.steps, len(found) + 1))
     for column, (channel, kind) in enumerate(kinds.items(), 1):
         entries = found.pop(channel)
         slots = np.concatenate([grid.slots[entry.rows] for entry in entries])
@@ -59,9 +59,7 @@ def read_profiles(network: Network, inputs: Inputs) -> tuple[Series, list[str]]:
         profile = filler.fill(_called(network, channel), slots, readings, energy=kind == "kwh")
         if kind == "kwh":
             profile /= grid.step_hours
-        if merged > 1:
-            profile = profile[: steps * merged].reshape(steps, merged).mean(axis=1)
-        values[:, column] = profile.repeat(split)
+        values[:, column] = resampled.of(profile)
     warnings += filler.warnings()
     start = grid.origin.isoformat() if grid.origin else ""
     shares = share_out(network, kinds, values, source, warnings)

@@ -111,22 +111,3 @@ class Filler:
         if not hours:
             return ""
         return f" That includes {counted(len(hours), 'hour')} {verb} as at a daylight-saving change: {listing(hours)}."
-
-
-def resampling(grid: Grid, step_hours: float | None, source: str, warnings: list[str]) -> tuple[int, int]:
-    """How many of the file's steps make one of the study's, and how many of the study's make one of the file's."""
-    ratio = (step_hours or grid.step_hours) / grid.step_hours
-    merged, split = max(1, round(ratio)), max(1, round(1 / ratio))
-    own = f"{counted(grid.steps, 'step')} of {60 * grid.step_hours:g} minutes"
-    if abs(merged / split - ratio) > 1e-6 * ratio or merged > grid.steps:
-        raise InputError(
-            f"--step-minutes is {60 * ratio * grid.step_hours:g}, but {source} has {own}. Give a whole multiple or "
-            "fraction of its step, no longer than its period."
-        )
-    if merged > 1:
-        rest = grid.steps % merged
-        left = f" The last {counted(rest, 'step')} cannot fill one, and are left out." if rest else ""
-        warnings.append(f"The profiles' {own} are averaged {merged} at a time, which lowers their peaks.{left}")
-    if split > 1:
-        warnings.append(f"Each of the profiles' {own} is held for {split} shorter steps.")
-    return merged, split
