@@ -15,7 +15,8 @@ def share_out(
     scale = network.snapshot.scale.copy()
     p_column, q_column = np.zeros((2, len(scale)), dtype=np.int64)
     profiled = {channel.device for channel in kinds}
-    constant, no_factor, nothing = [], {}, {}
+    by_leg = {channel.device for channel in kinds if channel.leg != WHOLE}
+    constant, phased, no_factor, nothing = [], [], {}, {}
     for index, (device, legs) in enumerate(zip(network.devices, network.device_legs, strict=True)):
         if index not in profiled:
             constant.append(device.name)
@@ -48,6 +49,16 @@ def share_out(
                 if kinds[q] != "multiplier":
                     reactive = watts * (_shares(device, model, "q", source)[leg] if q.leg == WHOLE else 1.0)
             scale[at] = complex(active, reactive)
+            # A move would name this phase, while the rephased model turned the table's.
+            if model.any() and not model[leg] and _draws(scale[at], values[:, p_column[at]], values[:, q_column[at]]):
+                raise _idle_phase(device, leg, source)
+        if index in by_leg and np.count_nonzero(model) != 1:
+            phased.append(device.name)
+    if phased:
+        warnings.append(
+            f"The profiles give {listing(phased)} by phase, as connected now. Before you use them with the rephased "
+            "model, exchange the phase columns of each moved load in the same way as its phases."
+        )
     if constant:
         warnings.append(f"There is no profile for {listing(list(dict.fromkeys(constant)))}: they stay constant.")
     if no_factor:
@@ -58,6 +69,18 @@ def share_out(
     if nothing:
         warnings.append(f"The model gives {listing(list(nothing))} no power, so the multipliers have no effect there.")
     return scale, p_column, q_column
+
+
+def _draws(scale: complex, active: np.ndarray, reactive: np.ndarray) -> bool:
+    return bool((scale.real and active.any()) or (scale.imag and reactive.any()))
+
+
+def _idle_phase(device: Device, leg: int, source: str) -> InputError:
+    used = " and ".join(phase for phase, each in zip(PHASES, device.legs, strict=True) if each.power)
+    return InputError(
+        f"{source} has power on phase {PHASES[leg]} of {device.name}, but the model has it on {used} only. Correct "
+        "the model or the profile."
+    )
 
 
 def _shares(device: Device, model: np.ndarray, part: str, source: str) -> np.ndarray:

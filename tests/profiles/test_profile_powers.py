@@ -9,6 +9,7 @@ from phaseswap_pp.adapters.three_phase import legs
 from phaseswap_pp.network.model import Device
 
 SHOP = network_of(by_phase("asymmetric_load.12", [1000 + 500j, 3000 + 0j, 0], alias="Corner Shop"))
+FULL_SHOP = network_of(by_phase("asymmetric_load.12", [1000 + 500j, 3000 + 0j, 500j], alias="Corner Shop"))
 
 
 @pytest.fixture
@@ -169,17 +170,38 @@ def test_phases_and_reactive_power_in_every_form(folder):
         ",Corner Shop,,,,,\ntime,A kW,B kW,C kW,A kvar,B kvar,C kvar\n0,1,2,3,4,5,6",
         "time,12,12,12,12,12,12\n,A,B,C,A,B,C\n,kW,kW,kW,kvar,kvar,kvar\n0,1,2,3,4,5,6",
     ]
-    first, *others = (folder.read(text, SHOP, profile_unit=None)[0] for text in texts)
+    first, *others = (folder.read(text, FULL_SHOP, profile_unit=None)[0] for text in texts)
     assert kva(first).tolist() == [[1 + 4j, 2 + 5j, 3 + 6j]]
     for series in others:
         assert_identical(series, first)
 
 
-def test_each_phase_keeps_its_power_factor_or_takes_the_devices():
-    assert powers({"12 a": 2, "12 b": 2, "12 c": 8}, profile_unit="kw") == ([2 + 1j, 2, 8 + 1j], [])
+def test_each_phase_keeps_its_power_factor():
+    assert powers({"12 a": 2, "12 b": 2, "12 c": 0}, profile_unit="kw")[0] == [2 + 1j, 2, 0]
     found, warnings = powers({"12 a": 2}, profile_unit="kw")
     assert found == [2 + 1j, 3, 0]
     assert warned(warnings, "phase B of asymmetric_load.12", "constant")
+
+
+@pytest.mark.parametrize(
+    ("va", "columns", "phrase"),
+    [
+        ([8000, 0, 0], {"x L1 kW": 0, "x L2 kW": 8, "x L3 kW": 0}, "phase B of Load.x, but the model has it on A only"),
+        ([8000, 0, 0], {"id": "x", "phase": "C", "kW": 8}, "phase C"),
+        ([8000, 0, 0], {"x kW": 8, "x b kvar": 1}, "phase B"),
+        ([8000, 1000, 0], {"x a kW": 8, "x c kW": 1}, "on A and B only"),
+    ],
+)
+@pytest.mark.parametrize("delta", [False, True])
+def test_power_on_a_phase_that_the_model_leaves_idle(va, columns, phrase, delta):
+    with refused(phrase):
+        powers(columns, network_of(by_phase("Load.x", va, delta)))
+
+
+def test_values_by_phase_do_not_follow_a_move():
+    assert warned(powers({"12 a kW": 2, "12 b kW": 1})[1], "asymmetric_load.12 by phase", "rephased", "exchange")
+    house = network_of(by_phase("Load.x", [0, 1000, 0]))
+    assert powers({"x a kW": 0, "x b kW": 5, "x c kW": 0}, house) == ([0, 5, 0], [])
 
 
 def test_whole_values_are_split_as_in_the_model():

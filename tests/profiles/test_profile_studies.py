@@ -44,7 +44,9 @@ def test_energies_by_phase_give_the_losses_of_runpp_3ph():
     pp.create_ext_grid(net, near, s_sc_max_mva=10, rx_max=0.1, x0x_max=1, r0x0_max=0.1)
     zero = {"r0_ohm_per_km": 1.2, "x0_ohm_per_km": 0.3, "c0_nf_per_km": 0}
     pp.create_line_from_parameters(net, near, far, 0.2, 0.3, 0.08, 0, 0.2, **zero)
-    pp.create_asymmetric_load(net, far, p_a_mw=0.001, q_a_mvar=0.0005, name="Shop", index=12)
+    pp.create_asymmetric_load(
+        net, far, p_a_mw=0.001, q_a_mvar=0.0005, p_c_mw=0.002, q_c_mvar=0.001, name="Shop", index=12
+    )
     pp.create_asymmetric_sgen(net, far, p_b_mw=0.001, name="Roof")
     kwh = pd.DataFrame({"shop a": [2, 1], "shop c": [0.5, 3], "roof": [1.5, 0]}, ["12:00", "12:30"])
     state = ps.evaluate(net, profiles=kwh, profile_unit="kwh")
