@@ -116,7 +116,5 @@ def _inputs(plan: Plan, given: dict[str, Any], needs_profiles: bool) -> Inputs:
         stored.pop("shapes", None)
     elif is_lost:
         where = f"the profiles in {path}, which is not there" if path else "a DataFrame, which it does not keep"
-        raise InputError(
-            f"The plan was made with {where}. Pass --profiles again, or --shapes none for the snapshot."
-        )
+        raise InputError(f"The plan was made with {where}. Pass --profiles again, or --shapes none for the snapshot.")
     return Inputs(**stored | given)

@@ -22,9 +22,10 @@ from phaseswap_pp.network.records import Limits, Move, Period, Verification
 from phaseswap_pp.network.survey import lockable_names, survey, trunk_locks, unmatched_locks
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Inputs, Options
+from phaseswap_pp.planning import caveats
 from phaseswap_pp.planning.describing import describe_feeder, describe_money, describe_moves, describe_point
 from phaseswap_pp.planning.goal import DEFAULT_BAND_PU
-from phaseswap_pp.planning.planner import Planner, why_nothing_moves
+from phaseswap_pp.planning.planner import Planner
 from phaseswap_pp.powerflow.metrics import measure
 from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.validation.check import base_mismatch, cross_check
@@ -59,8 +60,8 @@ def optimize(
     planner = Planner(tree, points, options)
     sweep, goal = planner.sweep, planner.goal
     if not sweep.board.points:
-        _warn(warnings, why_nothing_moves(points, options.move or model.default_moves))
-    _warn(warnings, planner.odd_voltage())
+        _warn(warnings, caveats.why_nothing_moves(points, options.move or model.default_moves))
+    _warn(warnings, caveats.odd_voltage(planner))
     if not options.verify and (mismatch := base_mismatch(model, sweep)):
         _warn(warnings, mismatch)
 
@@ -77,8 +78,8 @@ def optimize(
     if unmet:
         _warn(warnings, f"The limits cannot be met by any plan found. In the nearest, {'; '.join(unmet)}.")
     if moves and not options.strict_overloads:
-        _warn(warnings, planner.other_overloads(loadings))
-    _warn(warnings, planner.second_solution(order), planner.negligible_saving(order))
+        _warn(warnings, caveats.other_overloads(planner, loadings))
+    _warn(warnings, caveats.second_solution(planner, order), caveats.negligible_saving(planner, order))
     period = None
     if series := network.series:
         period = Period(steps=series.steps, step_hours=float(series.step_hours), start=series.start or None)

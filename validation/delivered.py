@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss import settling
 from phaseswap_pp.adapters.opendss.script import Script, quoted
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.validation import probes
@@ -106,13 +107,13 @@ def _loss_difference(engine: Any, expected: Description, floor_kw: float) -> lis
     if expected.loss_kw is None:
         return []
     engine.Text.Command("set controlmode=off")
-    dss.settle(engine)
+    settling.settle(engine)
     for edit in expected.positions:
         engine.Text.Command(edit)
-    dss.solve(engine)
+    settling.solve(engine)
     # Some load models allow two solutions, so the same circuit must be shown the same one.
     probes.start_from(engine, probes.places_of(engine, expected.nodes), expected.voltages)
-    if failure := dss.solve(engine):
+    if failure := settling.solve(engine):
         return [f"rephased.dss has no solution in OpenDSS: {failure}."]
     loss_kw = probes.loss_kw(engine)
     if abs(loss_kw - expected.loss_kw) <= _SAME_LOSS * abs(expected.loss_kw) + floor_kw:

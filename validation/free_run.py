@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss import settling
 from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.validation import delivered, probes
@@ -26,7 +27,7 @@ class Settled:
 def settle(circuit: Script | dict[str, bytes], heads: list[Head]) -> Settled:
     """Of a master's Script, or of the rephased.dss among some files. Raises InputError if there is no solution."""
     with dss.scratch_engine(circuit) if isinstance(circuit, Script) else delivered.engine_with(circuit) as engine:
-        if failure := dss.settle(engine):
+        if failure := settling.settle(engine):
             raise InputError(f"With the controls free, {failure}.")
         elements = engine.PDElements
         return Settled(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss import settling
 from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.adapters.opendss.shapes import start_clock
 from phaseswap_pp.errors import InputError
@@ -57,7 +58,7 @@ def measure(script: Script, stages: list[Stage]) -> list[Measured]:
     done, expected = 0, None
     try:
         with dss.scratch_engine(script) as engine:
-            held = dss.settle_and_hold(engine)
+            held = settling.settle_and_hold(engine)
             for stage, result in zip(stages, results, strict=True):
                 _snapshot(engine, stage, result)
                 if stage.files is not None:
@@ -83,7 +84,7 @@ def _snapshot(engine: Any, stage: Stage, result: Measured) -> None:
         grown = Counter(map(_bus, present)) - Counter(map(_bus, before))
         result.stray = sorted(name for name in present - set(map(str.casefold, stage.nodes)) if _bus(name) in grown)
     result.absent = [name for name in stage.nodes if name.casefold() not in present]
-    if stage.edits is not None and (failure := dss.solve(engine)):
+    if stage.edits is not None and (failure := settling.solve(engine)):
         raise InputError(failure)
     result.supplies, result.snapshot_kw = probes.supplies(engine), probes.loss_kw(engine)
 
@@ -108,7 +109,7 @@ def _follow(engine: Any, stage: Stage, result: Measured) -> None:
             hour, seconds = divmod(int(timetable.steps[row]) * engine.Solution.StepSize(), 3600)
             engine.Solution.Hour(int(hour))
             engine.Solution.Seconds(seconds)
-        if failure := dss.solve(engine):
+        if failure := settling.solve(engine):
             raise InputError(f"{failure} at step {timetable.steps[row] + 1:,}" if timetable else failure)
 
     losses = np.empty(len(timetable.steps) if timetable else 1)

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from phaseswap_pp import processes
 from phaseswap_pp.adapters.opendss import engine as dss
-from phaseswap_pp.adapters.opendss import supervision
+from phaseswap_pp.adapters.opendss import settling, supervision
 from phaseswap_pp.adapters.opendss.copying import loss_warnings, mend
 from phaseswap_pp.adapters.opendss.elements import refuse_unsupported
 from phaseswap_pp.adapters.opendss.flatten import Flattener
@@ -68,7 +68,7 @@ def _read_engine(engine: Any, script: Script, clock: Clock | None) -> Reading:
     refuse_unsupported(engine)
     if original := script.original:
         script = mend(engine, script)
-    held = dss.settle_and_hold(engine)
+    held = settling.settle_and_hold(engine)
     loss_kw = engine.Circuit.Losses()[0] / 1000
     wiring = read_wiring(engine)
     network = read_network(engine, wiring, held)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss import settling
 from phaseswap_pp.adapters.opendss.copying import ORIGIN, USE_THE_MASTER, describe
 from phaseswap_pp.adapters.opendss.script import DATA_FOLDER, Script, quoted
 from phaseswap_pp.adapters.opendss.syntax import parameters
@@ -99,11 +100,11 @@ def engine_from(script: Script, edits: Script | None = None) -> Any:
             for text, file, line in script.commands
         )
         dss.run(engine, replace(script, commands=commands), Path(scratch))
-        dss.settle(engine)
+        settling.settle(engine)
         if edits is not None:
             mode = engine.Solution.ControlMode()
             engine.Text.Command("set controlmode=off")
             dss.run(engine, edits)
-            dss.solve(engine)
+            settling.solve(engine)
             engine.Solution.ControlMode(mode)
     return engine

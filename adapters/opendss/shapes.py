@@ -7,6 +7,7 @@ import numpy as np
 
 from phaseswap_pp import bounds
 from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss import settling
 from phaseswap_pp.adapters.opendss.elements import growth
 from phaseswap_pp.adapters.opendss.generation import outputs_kva
 from phaseswap_pp.adapters.opendss.load_models import FIXED_REACTIVE_MODELS
@@ -48,7 +49,7 @@ def start_clock(engine: Any, mode: str, step_hours: float) -> None:
     engine.Text.Command("set controlmode=off")
     for name in list(dss.each(engine, engine.Storages)):
         engine.Text.Command(f"edit {quoted(name)} dispmode=external kwhrated=1e15 %reserve=0 %stored=50")
-    dss.set_mode(engine, mode)
+    settling.set_mode(engine, mode)
     engine.Text.Command("set controlmode=off number=1")
     engine.Solution.StepSize(_seconds(step_hours))
 

@@ -1,5 +1,6 @@
 """Sections whose tie to ground is weak, indirect or missing."""
 
+import numpy as np
 import pytest
 from plain_opendss import Plain, small
 
@@ -84,11 +85,12 @@ def test_a_service_neutral_that_the_primary_neutral_lifts_is_no_phase(tmp_path):
     )
     engine = Plain(master).hold().engine
     engine.Circuit.SetActiveBus("x")
-    assert engine.Bus.VMagAngle()[4] > 50
+    *legs, neutral = np.array(engine.Bus.Voltages()).view(complex)
+    assert abs(neutral) > 50
     plan = ps.optimize(master, lock=["Load.big", "Load.little", "Load.c"])
     assert plan.verification.passed
     assert plan.moves["element"].tolist() == ["Transformer.x+Reactor.bond"]
-    assert plan.before.v_min_pu > 0.9
+    assert plan.before.v_min_pu == pytest.approx(min(abs(legs - neutral)) / (1000 * engine.Bus.kVBase()))
 
 
 def test_a_load_from_a_missing_phase_to_the_neutral_is_only_unsupplied(tmp_path):

@@ -1,0 +1,81 @@
+"""What a study should tell the engineer beside its plan. Each gives a warning, or an empty string."""
+
+from collections import Counter
+
+import numpy as np
+
+from phaseswap_pp.errors import counted, listing
+from phaseswap_pp.network.points import SwapPoint
+from phaseswap_pp.planning.planner import Planner
+from phaseswap_pp.planning.solving import outcome
+from phaseswap_pp.planning.work_order import WorkOrder
+
+_NEGLIGIBLE = 1e-4  # Of the base case's loss.
+_ODD_VOLTAGE_PU = 0.2
+
+
+def why_nothing_moves(points: list[SwapPoint], kinds: tuple[str, ...]) -> str:
+    reasons = Counter("it is locked" if point.fixed.endswith("is locked") else point.fixed for point in points)
+    said = "; ".join(f"for {counted(count, 'element')}, {reason}" for reason, count in reasons.most_common(4))
+    advice = "Only loads that differ between phases, and laterals of one or two phases, can move."
+    said = said or "the model has no " + " or ".join(kinds) + " to move"
+    return f"There is nothing to swap: {said}. {advice}"
+
+
+def other_overloads(planner: Planner, after: np.ndarray) -> str:
+    """A warning of the branches outside the overload limit that end up with a new or worse overload."""
+    before = planner.loadings_before
+    worse = np.flatnonzero(after > np.maximum(1.0, before + 1e-4 * (before > 1)))
+    worse = worse[np.argsort(before[worse] - after[worse], kind="stable")]
+    branches, said = planner.sweep.network.branches, []
+    for how, some in (("above", worse[before[worse] <= 1]), ("further above", worse[before[worse] > 1])):
+        if named := [f"{branches[k].name} ({100 * before[k]:.2f} to {100 * after[k]:.2f} %)" for k in some]:
+            said.append(f"The loading rises {how} the rating on {listing(named)}.")
+    if not said:
+        return ""
+    return (
+        f"{' '.join(said)} Each of these carries the same loads at another voltage, or is one phase of a line "
+        "whose most loaded phase is no worse. Pass --strict-overloads to forbid such an overload too."
+    )
+
+
+def second_solution(planner: Planner, order: WorkOrder) -> str:
+    """A warning if the plan's losses depend on where the iteration starts."""
+    sweep = planner.sweep
+    if not sweep.network.has_jumps or sweep.network.series:
+        return ""
+    other_kw = outcome(sweep.started_from_base(), order.choice[None], planner.steps).loss_kw[0]
+    if not abs(other_kw - order.solved.loss_kw[-1]) > 1e-6 * other_kw:
+        return ""
+    return (
+        "Some loads jump in power at their Vminpu or Vmaxpu, and the rephased circuit has two solutions. A fresh "
+        f"solve loses {order.solved.loss_kw[-1]:.6g} kW, as reported; one from the old voltages loses "
+        f"{other_kw:.6g} kW. Widen those loads' Vminpu and Vmaxpu to remove the doubt."
+    )
+
+
+def odd_voltage(planner: Planner) -> str:
+    """A warning if one stray bus widens the default band so far that it guards no other."""
+    base, options = planner.before, planner.options
+    for flag, given, pu, bus in (
+        ("--vmin", options.vmin, base.v_min_pu, base.v_min_bus),
+        ("--vmax", options.vmax, base.v_max_pu, base.v_max_bus),
+    ):
+        if given is None and abs(pu - 1) > _ODD_VOLTAGE_PU:
+            return (
+                f"In the base case bus {bus} is at {pu:.3f} pu, and the default band widens that far for every "
+                f"bus. Check that bus's supply and voltage base, or give {flag}."
+            )
+    return ""
+
+
+def negligible_saving(planner: Planner, order: WorkOrder) -> str:
+    """A warning if saving is all that the moves are for, and they save next to nothing."""
+    before_kw, after_kw = order.solved.loss_kw[[0, -1]]
+    is_for_saving = order.points and planner.goal.aim is None and not planner.goal.shortfall(order.solved)[0]
+    if not is_for_saving or before_kw - after_kw >= _NEGLIGIBLE * before_kw:
+        return ""
+    return (
+        f"The moves save under {100 * _NEGLIGIBLE:g} % of the losses, which is less than a model can tell. "
+        "Pass --min-saving to drop moves that are not worth a visit."
+    )
