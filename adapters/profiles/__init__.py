@@ -1,6 +1,7 @@
 """Load profiles and meter data, from a file or a DataFrame, as a network's time series."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from phaseswap_pp import bounds
 from phaseswap_pp.adapters.profiles.delimited import read_delimited
+from phaseswap_pp.adapters.profiles.directions import EXPORT, IMPORT, netted, read_directions
 from phaseswap_pp.adapters.profiles.filling import Filler
 from phaseswap_pp.adapters.profiles.frames import read_frame, read_parquet
 from phaseswap_pp.adapters.profiles.grid import lay_grid
@@ -19,8 +21,8 @@ from phaseswap_pp.adapters.profiles.resampling import resampling
 from phaseswap_pp.adapters.profiles.sharing import share_out
 from phaseswap_pp.adapters.profiles.table import Table
 from phaseswap_pp.adapters.profiles.times import read_moments
-from phaseswap_pp.adapters.profiles.units import doubt_caption, in_kilo, settle_units
-from phaseswap_pp.errors import InputError
+from phaseswap_pp.adapters.profiles.units import doubt_caption, settle_units
+from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.model import PHASES, Network, Series
 from phaseswap_pp.options import Inputs
 
@@ -41,26 +43,38 @@ def read_profiles(network: Network, inputs: Inputs) -> tuple[Series, list[str]]:
     warnings += doubt_caption(table.caption, inputs.profile_unit, source)
     table = join_calendar(table, names)
     layout = find_layout(table, names, inputs.profile_unit, warnings)
-    moments = read_moments(table, layout.time, layout.clock, inputs.date_order)
+    moments = read_moments(table, layout.time, layout.clock, inputs, warnings)
     grid = lay_grid(table, layout.clock or layout.time, moments, inputs.step_hours, warnings)
     del moments
-    found = gather(table, layout, network, names, warnings)
+    found = gather(table, layout, grid.slots, network, names, warnings)
+    ways = read_directions(table, layout.direction) if layout.direction else None
     del table, layout  # The text of a large file outweighs its numbers.
     kinds = settle_units(found, inputs.profile_unit, source)
     resampled = resampling(grid.steps, grid.step_hours, inputs.step_hours, source, warnings)
     bounds.check_steps(max(resampled.steps, grid.steps), len(found) + 1)
 
     filler = Filler(grid, source)
+    two_way = {}
     values = np.ones((resampled.steps, len(found) + 1))
     for column, (channel, kind) in enumerate(kinds.items(), 1):
         entries = found.pop(channel)
         slots = np.concatenate([grid.slots[entry.rows] for entry in entries])
-        readings = np.concatenate([in_kilo(entry) for entry in entries])
-        profile = filler.fill(_called(network, channel), slots, readings, energy=kind == "kwh")
+        readings = np.concatenate([entry.in_kilo() for entry in entries])
+        device, name = network.devices[channel.device], _called(network, channel)
+        fill = partial(filler.fill, name, energy=kind == "kwh")
+        opposite = IMPORT if device.generates else EXPORT
+        if ways is not None and (against := np.concatenate([ways[e.rows] for e in entries]) == opposite).any():
+            signed = channel.part == "p" and kind != "multiplier"
+            profile = netted(fill, slots, readings, against, signed=signed, about=f"{source} gives {name}")
+            two_way[device.name] = True
+        else:
+            profile = fill(slots, readings)
         if kind == "kwh":
             profile /= grid.step_hours
         values[:, column] = resampled.of(profile)
     warnings += filler.warnings()
+    if two_way:
+        warnings.append(f"The import and export rows of {listing(list(two_way))} are combined into net values.")
     start = grid.origin.isoformat() if grid.origin else ""
     shares = share_out(network, kinds, values, source, warnings)
     return Series(values, *shares, inputs.step_hours or grid.step_hours, start), warnings

@@ -60,6 +60,11 @@ def has_date(cell: str) -> bool:
     )
 
 
+def is_change_day(date: dt.date) -> bool:
+    """Whether clocks may change somewhere."""
+    return date.month in (3, 4, 9, 10, 11) and date.weekday() == 6
+
+
 def _plain(text: str) -> str:
     return re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", " ".join(text.casefold().split())))
 

@@ -1,12 +1,13 @@
 """The even steps on which a file's times lie."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from phaseswap_pp import bounds
+from phaseswap_pp.adapters.profiles.dates import DAY, is_change_day
 from phaseswap_pp.adapters.profiles.table import Column, Table
 from phaseswap_pp.adapters.profiles.times import Moments
 from phaseswap_pp.errors import counted
@@ -35,12 +36,18 @@ class Grid:
         if not self.origin or self.origin.tzinfo or len(slots) * self.stride != 3600:
             return False
         first = self.origin + dt.timedelta(seconds=self.stride * int(slots[0]))
-        return first.month in (3, 4, 9, 10, 11) and first.weekday() == 6 and first.hour < 4
+        return is_change_day(first) and first.hour < 4
 
 
 def lay_grid(table: Table, column: Column, moments: Moments, step_hours: float | None, warnings: list[str]) -> Grid:
     """The step is the commonest distance between neighbouring times."""
     ticks, spacing = moments.ticks, _Spacing(moments.ticks)
+    if moments.offsets is not None and (local := _on_local_clock(moments.ticks, moments.offsets, spacing)):
+        moments, ticks, spacing = replace(moments, offsets=None), moments.ticks + moments.offsets, local
+        warnings.append(
+            f"The profiles' steps follow the local clock across a change of UTC offset. Each counts as "
+            f"{spacing.stride / 3600:g} hours, though the one at the change is longer or shorter."
+        )
     if moments.timed and not spacing.fits:
         minutes = (ticks + 30) // 60 * 60  # Meters' clocks drift.
         rounded = _Spacing(minutes)
@@ -92,6 +99,15 @@ class _Spacing:
             f"is far from the other times: at a step of {step}, {self.steps - len(self.times):,} of {self.steps:,} "
             "steps would have to be invented. Correct it, or give one unbroken period."
         )
+
+
+def _on_local_clock(ticks: np.ndarray, offsets: np.ndarray, in_utc: _Spacing) -> _Spacing | None:
+    """Days, and other steps of several hours, keep to the local clock when it changes."""
+    if in_utc.stride <= 3600 or not np.ptp(offsets):
+        return None
+    local = _Spacing(ticks + offsets)
+    even = local.fits and len(local.times) == len(in_utc.times)
+    return local if even and (not in_utc.fits or local.stride % DAY == 0) else None
 
 
 def _commonest(values: np.ndarray) -> int:

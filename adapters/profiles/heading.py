@@ -31,6 +31,7 @@ def find_heading(rows: list[list[str]], names: Names) -> Heading | None:
     """`rows` are trimmed, and none is empty."""
     width = max(map(len, rows), default=0)
     rows = [row + [""] * (width - len(row)) for row in rows]
+    _lift_index_name(rows, names)
     named = _named_time(rows, names)
     at = _unnamed_time(rows, names) if named is None else named
     if at is None:
@@ -38,7 +39,7 @@ def find_heading(rows: list[list[str]], names: Names) -> Heading | None:
     header, last = rows[at], at
     if at and _qualifies(header, names) and any(map(names.knows, rows[at - 1])):
         header = _stacked(rows[at - 1], header)
-    elif at and all(cell.casefold() in words.UNITS for cell in rows[at - 1] if cell):
+    elif at and all(" ".join(words.words(cell)) in words.UNITS for cell in rows[at - 1] if cell):
         header = _stacked(header, rows[at - 1])
     while last + 1 < len(rows) and _is_subheading(header, rows[last + 1]):
         last += 1
@@ -59,6 +60,16 @@ def no_heading(source: str, rows: list[list[str]]) -> InputError:
 
 def sideways(source: str) -> InputError:
     return InputError(f"{source} has its times across the columns. Transpose it, so that each time has a row.")
+
+
+def _lift_index_name(rows: list[list[str]], names: Names) -> None:
+    """Below several levels of columns, pandas gives the index's name a row of its own."""
+    for at in range(2, len(rows) - 1):
+        levels = rows[at - 2 : at]
+        alone = not any(rows[at][1:]) and words.is_time_name(rows[at][0]) and _fills(rows[at + 1], [0])
+        if alone and all(any(row[1:]) and not _has_times(row, names) for row in levels):
+            levels[0][0], levels[1][0], rows[at][0] = "", rows[at][0], ""
+            return
 
 
 def _has_times(row: list[str], names: Names) -> bool:

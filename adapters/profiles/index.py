@@ -10,6 +10,7 @@ from phaseswap_pp.adapters.profiles.heading import is_moment
 from phaseswap_pp.adapters.profiles.table import quoted
 from phaseswap_pp.adapters.profiles.times import read_moments
 from phaseswap_pp.errors import InputError
+from phaseswap_pp.options import Inputs
 
 
 def index_times(index: Any) -> tuple[float | None, str]:
@@ -47,7 +48,7 @@ def _counted(index: Any) -> Any:
 def _written(index: Any) -> Any:
     try:
         table = read_frame(pd.DataFrame({"time": index.map(str)}), "The index")
-        moments = read_moments(table, table.columns[-1], None, None)
+        moments = read_moments(table, table.columns[-1], None, Inputs(), [])
     except InputError as error:
         raise InputError(
             f"The ConstControl profiles have times, from {quoted(str(index[0]))} on, that cannot be read with "

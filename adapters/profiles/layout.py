@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from phaseswap_pp.adapters.profiles import long_form, words
 from phaseswap_pp.adapters.profiles.dates import has_clock, has_date
+from phaseswap_pp.adapters.profiles.directions import direction_column
 from phaseswap_pp.adapters.profiles.heading import is_moment, is_number, sideways
 from phaseswap_pp.adapters.profiles.names import Names
 from phaseswap_pp.adapters.profiles.numbers import holds_numbers
@@ -21,13 +22,15 @@ class Layout:
     time: Column
     clock: Column | None  # The time of day, where `time` has only dates.
     values: list[Column] = field(default_factory=list)
+    direction: Column | None = None  # Import or export.
     ids: Column | None = None  # Only the long form has these three.
     phase: Column | None = None
     units: list[Column] = field(default_factory=list)
 
     @property
     def used(self) -> set[Column]:
-        return {column for column in (self.time, self.clock, self.ids, self.phase, *self.units, *self.values) if column}
+        single = (self.time, self.clock, self.direction, self.ids, self.phase)
+        return {column for column in (*single, *self.units, *self.values) if column}
 
 
 def join_calendar(table: Table, names: Names) -> Table:
@@ -51,12 +54,19 @@ def find_layout(table: Table, names: Names, unit: str | None, warnings: list[str
     times = [column for column in columns if _tells_time(column, names)]
     layout = Layout(*_time_columns(table, times or columns[:1] * words.is_unnamed(columns[0].name), columns, names))
     rest = [column for column in columns if column not in times and column not in layout.used]
-    if ids := long_form.id_column(rest, names, table.source):
+    ids = long_form.id_column(rest, names, table.source)
+    layout.direction = direction_column([column for column in rest if column is not ids], names, table.source)
+    rest = [column for column in rest if column is not layout.direction]
+    if ids:
         _lay_long(table, layout, ids, rest, unit)
     else:
         layout.values = [column for column in rest if _is_profile(table, column, names)]
     if not layout.values:
         raise InputError(f"{table.source} has times but no column of values. Add one for each load, under its name.")
+    for at, row in table.merged.items():
+        if table.columns[at] in layout.values:
+            place = f"{table.source}, row {row}, column {table.title(table.columns[at])}"
+            raise InputError(f"{place} is a value merged over several rows. Give each row its own.")
     _account_for(table, columns, layout.used, warnings)
     return layout
 
@@ -130,6 +140,7 @@ def _lay_long(table: Table, layout: Layout, ids: Column, columns: list[Column], 
     columns = [c for c in columns if c is not ids and not (c is table.columns[0] and words.is_unnamed(c.name))]
     columns.sort(key=lambda column: column.name)
     layout.ids = ids
+    columns = [column for column in columns if not long_form.counts_phases(column, ids)]
     layout.phase = next(filter(long_form.is_phase_column, columns), None)
     layout.units = list(filter(long_form.is_unit_column, columns))
     layout.values = long_form.value_columns([c for c in columns if c not in layout.used], unit, table.source)

@@ -2,6 +2,9 @@
 
 from collections import defaultdict
 
+import numpy as np
+import pandas as pd
+
 from phaseswap_pp.adapters.profiles import words
 from phaseswap_pp.adapters.profiles.heading import is_number
 from phaseswap_pp.adapters.profiles.names import Names
@@ -37,6 +40,19 @@ def id_column(columns: list[Column], names: Names, source: str) -> Column | None
 
 def is_phase_column(column: Column) -> bool:
     return _is_headed(column, words.PHASE)
+
+
+def counts_phases(column: Column, ids: Column) -> bool:
+    return "phases" in words.words(column.name) and not _says_unit(column.name) and has_one_digit_per_id(column, ids)
+
+
+def has_one_digit_per_id(column: Column, ids: Column) -> bool:
+    """Whether a column of phases gives each id just one of 1, 2 and 3, as a count of its phases would."""
+    if not {cell.removesuffix(".0") for cell in column.distinct()} <= {"1", "2", "3"}:
+        return False
+    pairs = (ids.coded[0].astype(np.int64) * len(column.coded[1]) + column.coded[0])[~column.empty()]
+    owners = pd.unique(pairs) // len(column.coded[1])
+    return len(np.unique(owners)) == len(owners)
 
 
 def is_unit_column(column: Column) -> bool:

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from phaseswap_pp.adapters.profiles.table import quoted
-from phaseswap_pp.adapters.profiles.words import Tag, tag_of
+from phaseswap_pp.adapters.profiles.words import TOTAL, Tag, tag_of
 from phaseswap_pp.errors import InputError, listing, suggestion
 from phaseswap_pp.network.model import Network
 
@@ -106,5 +106,5 @@ def _readings(label: str) -> Iterator[tuple[str, Tag]]:
         if before is None or (start and not any(before)):
             continue
         for end in ends[not start :]:
-            if start < end and (tag := before.joined(tag_of(label[end:]))) is not None:
+            if start < end and (tag := before.joined(tag_of(label[end:], also=TOTAL))) is not None:
                 yield label[start:end].rstrip(")]}") if start else label[:end], tag

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from phaseswap_pp.adapters.profiles import words
+from phaseswap_pp.adapters.profiles import doubts, long_form, words
 from phaseswap_pp.adapters.profiles.layout import Layout
 from phaseswap_pp.adapters.profiles.names import Names, Owner
 from phaseswap_pp.adapters.profiles.numbers import Numbers
 from phaseswap_pp.adapters.profiles.table import Column, Table, quoted
-from phaseswap_pp.adapters.profiles.words import Tag, Unit
+from phaseswap_pp.adapters.profiles.totals import check_total
+from phaseswap_pp.adapters.profiles.values import Readings
+from phaseswap_pp.adapters.profiles.words import Tag
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.model import GROUND, NO_PHASE, PHASES, Device, Network
 
@@ -25,20 +27,13 @@ class Channel(NamedTuple):
     leg: int  # Or WHOLE.
 
 
-class Readings(NamedTuple):
-    label: str  # As the file has it.
-    unit: Unit | None
-    rows: np.ndarray | slice
-    values: np.ndarray
-    exported: bool = False
-
-
 def gather(
-    table: Table, layout: Layout, network: Network, names: Names, warnings: list[str]
+    table: Table, layout: Layout, slots: np.ndarray, network: Network, names: Names, warnings: list[str]
 ) -> dict[Channel, list[Readings]]:
     """In the order of the network's devices. A channel has several entries where its id has several spellings."""
-    found: dict[Channel, list[Readings]] = defaultdict(list)
+    given: dict[tuple[int, str], list[tuple[str, Readings]]] = defaultdict(list)
     unsupplied = set()
+    may_count = bool(layout.phase and layout.ids and long_form.has_one_digit_per_id(layout.phase, layout.ids))
     for owner, tag, readings in (_long if layout.ids else _wide)(table, layout, names, warnings):
         if isinstance(owner, str):
             unsupplied.add(owner)
@@ -46,34 +41,71 @@ def gather(
         if np.isnan(readings.values).all():
             continue
         device = network.devices[owner]
-        leg = _leg(network, device, tag.phases)
         if readings.exported and not device.generates:
             raise InputError(
                 f"{table.source}: {quoted(readings.label)} is an export, but {device.name} is a load. Give its net "
                 "consumption, which is negative while it exports."
             )
-        if leg is None and not np.nan_to_num(readings.values).any():
-            continue  # Meters list the phases that a customer lacks, as zeros.
-        if leg is None:
-            raise _wrong_phase(table.source, readings.label, network, device, tag.phases)
-        channel = Channel(owner, tag.part or "p", leg)
-        if found[channel] and not layout.ids:
-            both = f"{quoted(found[channel][0].label)} and {quoted(readings.label)}"
-            raise InputError(f"{table.source}: columns {both} both give the power of {device.name}. Keep one.")
-        found[channel].append(readings)
+        if may_count and tag.phases and device.by_phase and sum(bool(leg.power) for leg in device.legs) != 1:
+            raise InputError(
+                f"{table.source}: the phase of {device.name} is one digit, which may be its number of phases. Head "
+                'the column "phases" if it counts them, or write L1, L2 and L3.'
+            )
+        given[owner, tag.part or "p"].append((tag.phases, readings))
+    found: dict[Channel, list[Readings]] = defaultdict(list)
+    summed = {}
+    for (owner, part), entries in given.items():
+        device = network.devices[owner]
+        kept = _phases_or_total(network, device, entries, slots, table.source)
+        if len(kept) < len(entries) and not device.by_phase and len(device.legs) > 1:
+            summed[device.name] = True
+        for leg, readings in _by_leg(network, device, kept, table.source):
+            channel = Channel(owner, part, leg)
+            if found[channel] and not layout.ids:
+                both = f"{quoted(found[channel][0].label)} and {quoted(readings.label)}"
+                raise InputError(f"{table.source}: columns {both} both give the power of {device.name}. Keep one.")
+            found[channel].append(readings)
+    if summed:
+        warnings.append(f"The model has one power for all phases of {listing(sorted(summed))}: only totals are used.")
     if unsupplied:
         warnings.append(f"The profiles of {listing(sorted(unsupplied))} are not used: they are disabled or cut off.")
     if not found:
         raise InputError(f"{table.source} has no value for any load or generator that is supplied.")
-    for channel in found:
-        if channel.leg != WHOLE and channel._replace(leg=WHOLE) in found:
-            name = network.devices[channel.device].name
-            raise InputError(f"{table.source} gives {name} both as a whole and by phase. Keep one or the other.")
     return dict(sorted(found.items()))
+
+
+def _by_leg(
+    network: Network, device: Device, entries: list[tuple[str, Readings]], source: str
+) -> list[tuple[int, Readings]]:
+    placed = []
+    for phases, readings in entries:
+        if (leg := _leg(network, device, phases)) is not None:
+            placed.append((leg, readings))
+        elif np.nan_to_num(readings.values).any():  # Meters list the phases that a customer lacks, as zeros.
+            raise _wrong_phase(source, readings.label, network, device, phases)
+    return placed
+
+
+def _phases_or_total(
+    network: Network, device: Device, entries: list[tuple[str, Readings]], slots: np.ndarray, source: str
+) -> list[tuple[str, Readings]]:
+    """Where both are given they must agree. The phases count if the model can hold them."""
+    totals = [entry for entry in entries if entry[0] in ("", "ABC")]
+    parts = [entry for entry in entries if entry[0] not in ("", "ABC")]
+    if not totals or not parts:
+        return entries
+    both = f"{source} gives {device.name} both as a whole and by phase"
+    if device.by_phase or len(device.legs) == 1:
+        legs = {leg for leg, _ in _by_leg(network, device, parts, source)}
+        if device.by_phase and any(leg.power and at not in legs for at, leg in enumerate(device.legs)):
+            raise InputError(f"{both}, but not all its phases. Keep the one or complete the other.")
+    check_total([readings for _, readings in totals], parts, slots, both)
+    return parts if device.by_phase else totals
 
 
 def _wide(table: Table, layout: Layout, names: Names, warnings: list[str]) -> Iterator[tuple[Owner, Tag, Readings]]:
     owners = names.resolve((column.name for column in layout.values), table.source)
+    doubts.check_amperes({label: tag for label, (_, tag) in owners.items()}, table.source)
     numbers = Numbers(table, layout.values, warnings)
     for column in layout.values:
         owner, tag = owners[column.name]
@@ -89,6 +121,8 @@ def _long(table: Table, layout: Layout, names: Names, warnings: list[str]) -> It
     notes = [(column, _tags(table, column, _unit_of, "kW, kWh, kvar, kvarh or multiplier")) for column in layout.units]
     if layout.phase:
         notes.append((layout.phase, _tags(table, layout.phase, words.phase_of, "A, B or C")))
+    if not layout.units:
+        doubts.check_long_units([column.name for column in layout.values], owners, table.source)
     groups = codes
     for column, tags in notes:
         groups = pd.factorize(groups.astype(np.int64) * len(tags) + column.coded[0])[0]

@@ -78,6 +78,7 @@ class Table:
     delimiter: str = ""
     caption: str = ""  # What stands above the header.
     short_rows: dict[int, int] = field(default_factory=dict)  # How many cells, by the row's number.
+    merged: dict[int, int] = field(default_factory=dict)  # By a column's position, a row whose number spans several.
 
     def title(self, column: Column) -> str:
         return quoted(column.name) if column.name else str(self.columns.index(column) + 1)

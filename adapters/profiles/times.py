@@ -20,12 +20,13 @@ from phaseswap_pp.adapters.profiles.dates import (
     clock_of,
     day_of,
 )
+from phaseswap_pp.adapters.profiles.periods import HOUR, Days, elapsed_seconds, period_seconds
 from phaseswap_pp.adapters.profiles.table import Column, Table, quoted
+from phaseswap_pp.options import Inputs
 
 _Coded = tuple[np.ndarray, list[str]]  # Each row's index into the distinct texts.
 _NUMBER = r"^[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?$"
 _COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))((?:[01]\d|2[0-4])(?:[0-5]\d){0,2})?$"
-_PERIOD_SECONDS = {24: 3600, 25: 3600, 48: 1800, 50: 1800, 96: 900, 100: 900, 144: 600, 288: 300, 1440: 60}
 _MOST_OFFSET = 14 * 3600
 _NO_TIME = "is no time. Write it like 2024-01-31 13:45, or remove the row."
 
@@ -38,7 +39,7 @@ class Moments:
     offsets: np.ndarray | None = None
 
 
-def read_moments(table: Table, column: Column, clock: Column | None, order: str | None) -> Moments:
+def read_moments(table: Table, column: Column, clock: Column | None, inputs: Inputs, warnings: list[str]) -> Moments:
     """`column` holds the whole time, or only the date if there is a `clock`."""
     codes, labels = column.coded
     if len(labels) > 4 * bounds.MAX_STEPS:  # One time may have several spellings, but not many.
@@ -51,23 +52,29 @@ def read_moments(table: Table, column: Column, clock: Column | None, order: str 
         labels = pc.replace_substring_regex(labels, pattern, replacement)
     parts = pc.extract_regex(labels, DATE_AND_CLOCK)
     dates = _coded(parts.field("date"), codes)
+    numbered = (
+        clock if clock and _share(clock.coded[1], _NUMBER) > 0.5 and _share(clock.coded[1], r"^\d{4}$") < 1 else None
+    )
     if clock is None:
         clocks = reduce(lambda *pair: pc.binary_join_element_wise(*pair, ""), map(parts.field, (1, 2, 3)))
         seconds, offsets = _clocks(table, column, _coded(clocks, codes), optional=True)
-    elif _share(clock.coded[1], _NUMBER) > 0.5 and _share(clock.coded[1], r"^\d{4}$") < 1:
-        seconds, offsets = _numbered_clock(table, clock), None
+    elif numbered:
+        seconds, offsets = np.zeros(len(codes), dtype=np.int64), None  # They depend on the days.
     else:
         seconds, offsets = _clocks(table, clock, (clock.coded[0], clock.coded[1].to_pylist()), optional=False)
     if (empty := column.empty()).any():
         raise table.fault(int(empty.argmax()), column, _NO_TIME)
-    ticks = seconds if offsets is None else seconds - offsets
     if dates[1] == [""]:
-        return Moments(ticks, offsets=offsets)
-    if all(re.fullmatch(r"\d{1,4}( days?,?)?", text) for text in dates[1]):  # Numbered days, as in pandas' durations.
-        return Moments(ticks + DAY * np.array([int(text.split()[0]) for text in dates[1]])[dates[0]])
-    if (late := seconds > DAY).any() and not (clock and _share(clock.coded[1], _NUMBER) == 1):
+        days, known = np.zeros(1, dtype=np.int64), False
+    elif all(re.fullmatch(r"\d{1,4}( days?,?)?", text) for text in dates[1]):  # Numbered, as in pandas' durations.
+        days, known = np.array([int(text.split()[0]) for text in dates[1]]), False
+    elif (late := seconds > DAY).any() and not (clock and _share(clock.coded[1], _NUMBER) == 1):
         raise table.fault(int(late.argmax()), clock or column, _NO_TIME)
-    days, known = _days(table, column, dates, order)
+    else:
+        days, known = _days(table, column, dates, inputs.date_order)
+    if numbered:
+        seconds = _numbered_clock(table, numbered, Days.of(dates[0], days, dated=known), inputs.step_hours, warnings)
+    ticks = seconds if offsets is None else seconds - offsets
     return Moments(ticks + DAY * days[dates[0]], dated=known, offsets=offsets)
 
 
@@ -180,14 +187,18 @@ def _counted(table: Table, column: Column) -> Moments:
     raise table.fault(_first_row(codes, ~whole), column, problem)
 
 
-def _numbered_clock(table: Table, column: Column) -> np.ndarray:
-    """Beside a date: hours, minutes, a fraction of the day, or the number of a period that counts from 1."""
+def _numbered_clock(
+    table: Table, column: Column, days: Days, step_hours: float | None, warnings: list[str]
+) -> np.ndarray:
+    """Beside a date: hours, minutes, a fraction of the day, or the number of a period."""
     codes, values = _numbers(table, column)
+    whole = (values == np.rint(values)).all()
     if values.min() >= 0:
-        if (unit := _elapsed_unit(column)) and unit * values.max() <= DAY + 3600:
-            return _whole_seconds(unit * values)[codes]
-        if values.max() <= 1 and (values != np.rint(values)).any():
+        if (unit := _elapsed_unit(column)) and unit * values.max() <= DAY + HOUR:
+            return elapsed_seconds(table, column, _whole_seconds(unit * values)[codes], days, warnings)
+        if values.max() <= 1 and not whole:
             return _whole_seconds(DAY * values)[codes]
-        if period := _PERIOD_SECONDS.get(values.max() + (values.min() == 0)):
-            return _whole_seconds(period * (values - (values.min() > 0)))[codes]
+        # 0, 15, 30, 45, 100 are clock times that have lost their zeros.
+        if whole and (np.ptp(values) == 0 or np.diff(np.unique(values)).min() == 1):
+            return period_seconds(table, column, values[codes], days, step_hours, warnings)
     raise table.fault(_first_row(codes, values == values.max()), column, "is no time of day. Write it like 13:45.")

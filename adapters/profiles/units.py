@@ -1,9 +1,8 @@
 """Settles the unit of each profile."""
 
-import numpy as np
-
-from phaseswap_pp.adapters.profiles.readings import Channel, Readings
+from phaseswap_pp.adapters.profiles.readings import Channel
 from phaseswap_pp.adapters.profiles.table import quoted
+from phaseswap_pp.adapters.profiles.values import Readings
 from phaseswap_pp.adapters.profiles.words import UNITS, Unit, words
 from phaseswap_pp.errors import InputError
 
@@ -44,10 +43,3 @@ def doubt_caption(caption: str, given: str | None, source: str) -> list[str]:
     if not given or not spelled or given in map(str.lower, spelled):
         return []
     return [f"The title of {source} speaks of {spelled[0]}, but --profile-unit is {given}. Check that this is right."]
-
-
-def in_kilo(readings: Readings) -> np.ndarray:
-    exponent = readings.unit.exponent if readings.unit else 0
-    if exponent < 0:
-        return readings.values / 10**-exponent  # 0.001 is not exact, but 1000 is.
-    return readings.values * 10**exponent if exponent else readings.values

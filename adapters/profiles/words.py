@@ -31,7 +31,7 @@ def _set(text: str) -> frozenset[str]:
 
 UNITS = {
     f"{prefix}{base}{hours}".lower(): Tag("", part, Unit(f"{prefix}{base}{hours}", f"kw{hours}", exponent))
-    for prefix, exponent in (("", -3), ("k", 0), ("M", 3))
+    for prefix, exponent in (("", -3), ("k", 0), ("M", 3), ("G", 6))
     for base, part in (("W", "p"), ("var", "q"))
     for hours in ("", "h")
 }
@@ -87,14 +87,26 @@ QUANTITY = _set("quantity variable channel register measurement measure type kin
 ASIDE = _set("total sum summe temperature temp status quality flag note notes comment comments remark remarks weekday")
 OTHER_QUANTITY = _set(
     "va kva mva vah kvah mvah apparent v kv volt volts voltage amp amps current pf cos hz frequency price cost "
-    "tariff temperature percent cumulative zahlerstand"
+    "tariff temperature percent cumulative zahlerstand ampere amperes amperage ka ma ah gva joule joules kj mj gj btu "
+    "therm therms hp tw twh"
 )
-EXPORT = _set("export exported generation generated production received einspeisung")
+TOTAL = _set("total sum summe gesamt totale totaal")
+DIRECTION = _set("direction dir flow richtung energierichtung sens sentido richting")
+IMPORT = _set("import imports imported consumption consumed delivered forward bezug verbrauch soutirage afname")
+EXPORT = _set(
+    "export exports exported generation generated production received reverse injection einspeisung teruglevering"
+)
+_SPELLED_UNIT = re.compile(
+    r"\b(?:(kilo|mega|giga) ?|([kmg]))?(w|watts?|vars?|vatios?)( ?(?:hs?|hrs?|hours?|stunden?|heures?|horas?|uur))?\b"
+)
 
 
 def words(text: str) -> list[str]:
     """The words of a header, in lower case and without accents."""
     text = re.sub(r"(?i)(?<![a-z])([km]?w)h/h\b", r"\1", text).replace("%", " percent ")
+    text = re.sub(r"(?i)(?<![a-z])([kmg]?w) ?/ ?h(?![a-z\d])", r"\1 \1h", text)  # kW/h is written for either.
+    text = re.sub(r"(?<![^\s_(\[])(?:A\+|\+A)(?![^\s_)\]])", "active import", text)  # The registers of a meter.
+    text = re.sub(r"(?<![^\s_(\[])A-(?![^\s_)\]])", "active export", text)
     text = re.sub(r"(?i)(?<![a-z])(?:p\.u\b|per[ _]unit)", "pu", text)
     text = re.sub(r"(?i)(?<![a-z])(?:phase|ph)[ _]?([123])(?!\d)", r"l\1", text)
     text = re.sub(r"(?i)(?<![a-z])(?:phase|ph)([abc])(?![a-z])", r"\1", text)
@@ -102,15 +114,23 @@ def words(text: str) -> list[str]:
     text = re.sub(r"(?i)[km](?:w|var)h?(?![a-z])", lambda unit: f" {unit[0].lower()}", text)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
     plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return re.findall(r"[^\W_]+", plain.casefold())
+    return _SPELLED_UNIT.sub(_symbol, " ".join(re.findall(r"[^\W_]+", plain.casefold()))).split()
 
 
-def tag_of(text: str, *, strict: bool = True) -> Tag | None:
-    """What the words say together. None if they disagree or, when `strict`, if one is unknown."""
+def _symbol(unit: re.Match[str]) -> str:
+    return (unit[1] or unit[2] or "")[:1] + ("var" if unit[3].startswith("var") else "w") + "h" * bool(unit[4])
+
+
+def tag_of(text: str, *, strict: bool = True, also: frozenset[str] = frozenset()) -> Tag | None:
+    """What the words say together. None if they disagree or, when `strict`, if one is unknown and not in `also`."""
     tag: Tag | None = Tag()
     for word in words(text):
-        tag = tag and tag.joined(_QUALIFIERS.get(word, None if strict else Tag()))
+        tag = tag and tag.joined(_QUALIFIERS.get(word, None if strict and word not in also else Tag()))
     return tag
+
+
+def is_known(word: str) -> bool:
+    return word in _QUALIFIERS or word in TOTAL or word in IMPORT or word in EXPORT
 
 
 def phase_of(cell: str) -> Tag | None:

@@ -10,6 +10,7 @@ import openpyxl
 
 from phaseswap_pp import bounds, files
 from phaseswap_pp.adapters.profiles.heading import HEAD_ROWS, find_heading, no_heading
+from phaseswap_pp.adapters.profiles.merges import merged_ranges, spread_across, spread_down
 from phaseswap_pp.adapters.profiles.names import Names
 from phaseswap_pp.adapters.profiles.table import Column, Table, quoted, spelled
 from phaseswap_pp.errors import InputError, listing
@@ -32,7 +33,8 @@ def read_workbook(path: Path, names: Names, warnings: list[str]) -> Table:
 
 def _first_table(book: Any, source: str, names: Names, warnings: list[str]) -> Table:
     sheets = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
-    heads = [_head(sheet) for sheet in sheets]
+    merges = {sheet: merged_ranges(sheet) for sheet in sheets}
+    heads = [spread_across(_head(sheet), merges[sheet], names) for sheet in sheets]
     found = [
         (sheet, heading, list(head)[heading.last_row], list(head.values()))
         for sheet, head in zip(sheets, heads, strict=True)
@@ -49,13 +51,14 @@ def _first_table(book: Any, source: str, names: Names, warnings: list[str]) -> T
     rows, numbers = [], []
     for number, row in enumerate(sheet.iter_rows(min_row=last + 1, max_row=_EXCEL_ROWS, values_only=True), last + 1):
         if row.count(None) < len(row):
-            rows.append(row)
+            rows.append(list(row))
             numbers.append(number)
             if len(rows) * len(row) > bounds.MAX_SERIES_VALUES:
                 bounds.check_steps(len(rows), len(row))
+    merged = spread_down(rows, numbers, merges[sheet])
     cells = zip_longest(heading.names, zip_longest(*rows))
     columns = [Column.of_objects(name or "", column or [None] * len(rows)) for name, column in cells]
-    return Table(source, columns, np.array(numbers, dtype=int), caption=heading.caption)
+    return Table(source, columns, np.array(numbers, dtype=int), caption=heading.caption, merged=merged)
 
 
 def _head(sheet: Any) -> dict[int, list[str]]:
