@@ -41,13 +41,13 @@ class NetPair:
         if not controllers.profile_controllers(tables):
             return []
         try:
-            before, _ = controllers.read_series(tables, network, 1.0)
+            before, _ = controllers.read_series(tables, network, None)
         except InputError:  # Controllers that we cannot read are no part of the study.
             return []
         if not controllers.profile_controllers(self._grid.tables):
             return ["rephased.json has lost its ConstControl profiles."]
         try:
-            after, _ = controllers.read_series(self._grid.tables, network, 1.0)
+            after, _ = controllers.read_series(self._grid.tables, network, None)
         except (InputError, KeyError) as error:
             return [f"The ConstControl profiles of rephased.json cannot be read back: {str(error).rstrip('.')}."]
         if after.steps != before.steps:

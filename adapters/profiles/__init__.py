@@ -77,7 +77,7 @@ def read_profiles(network: Network, inputs: Inputs) -> tuple[Series, list[str]]:
         warnings.append(f"The import and export rows of {listing(list(two_way))} are combined into net values.")
     start = grid.origin.isoformat() if grid.origin else ""
     shares = share_out(network, kinds, values, source, warnings)
-    return Series(values, *shares, inputs.step_hours or grid.step_hours, start), warnings
+    return Series(values, *shares, inputs.step_hours or grid.step_hours, start, from_file=True), warnings
 
 
 def _open(profiles: Any, names: Names, warnings: list[str]) -> Table:

@@ -16,7 +16,7 @@ def share_out(
     p_column, q_column = np.zeros((2, len(scale)), dtype=np.int64)
     profiled = {channel.device for channel in kinds}
     by_leg = {channel.device for channel in kinds if channel.leg != WHOLE}
-    constant, phased, no_factor, nothing = [], [], {}, {}
+    constant, phased, wider, no_factor, nothing = [], [], [], {}, {}
     for index, (device, legs) in enumerate(zip(network.devices, network.device_legs, strict=True)):
         if index not in profiled:
             constant.append(device.name)
@@ -49,11 +49,17 @@ def share_out(
                 if kinds[q] != "multiplier":
                     reactive = watts * (_shares(device, model, "q", source)[leg] if q.leg == WHOLE else 1.0)
             scale[at] = complex(active, reactive)
-            # A move would name this phase, while the rephased model turned the table's.
-            if model.any() and not model[leg] and _draws(scale[at], values[:, p_column[at]], values[:, q_column[at]]):
-                raise _idle_phase(device, leg, source)
-        if index in by_leg and np.count_nonzero(model) != 1:
+        if index not in by_leg:
+            continue
+        metered = np.array([_draws(scale[at], values, p_column[at], q_column[at]) for at in legs])
+        if model.any() and (extra := metered & (model == 0)).any():
+            if not (metered & (model != 0)).any():  # As where an export has every single-phase meter under L1.
+                raise _idle_phase(device, int(extra.argmax()), source)
+            wider.append(device.name)
+        if np.count_nonzero(metered | (model != 0)) > 1 or not model.any():
             phased.append(device.name)
+    if wider:
+        warnings.append(f"The profiles have power on more phases of {listing(wider)} than the model. It is used.")
     if phased:
         warnings.append(
             f"The profiles give {listing(phased)} by phase, as connected now. Before you use them with the rephased "
@@ -71,8 +77,9 @@ def share_out(
     return scale, p_column, q_column
 
 
-def _draws(scale: complex, active: np.ndarray, reactive: np.ndarray) -> bool:
-    return bool((scale.real and active.any()) or (scale.imag and reactive.any()))
+def _draws(scale: complex, values: np.ndarray, p_column: int, q_column: int) -> bool:
+    """Whether the file gives a leg any power."""
+    return any(part and at and values[:, at].any() for part, at in ((scale.real, p_column), (scale.imag, q_column)))
 
 
 def _idle_phase(device: Device, leg: int, source: str) -> InputError:

@@ -82,6 +82,7 @@ class Series:
     q_column: np.ndarray
     step_hours: float = 1.0
     start: str = ""
+    from_file: bool = False  # Then the model's own powers stay beside it, and are rephased too.
 
     @property
     def steps(self) -> int:
@@ -144,6 +145,8 @@ class Network:
         demand = self.demand
         used = np.asarray(demand.values.any(axis=0))
         active = (demand.scale.real != 0) & used[demand.p_column]
+        if demand.from_file:  # A move must name every phase that the rephased model turns.
+            active |= np.array([bool(leg.power) and device.by_phase for device in self.devices for leg in device.legs])
         return active | ((demand.scale.imag != 0) & used[demand.q_column])
 
     @cached_property

@@ -188,14 +188,19 @@ def test_each_phase_keeps_its_power_factor():
     [
         ([8000, 0, 0], {"x L1 kW": 0, "x L2 kW": 8, "x L3 kW": 0}, "phase B of Load.x, but the model has it on A only"),
         ([8000, 0, 0], {"id": "x", "phase": "C", "kW": 8}, "phase C"),
-        ([8000, 0, 0], {"x kW": 8, "x b kvar": 1}, "phase B"),
-        ([8000, 1000, 0], {"x a kW": 8, "x c kW": 1}, "on A and B only"),
+        ([8000, 1000, 0], {"x c kW": 1}, "on A and B only"),
     ],
 )
 @pytest.mark.parametrize("delta", [False, True])
 def test_power_on_a_phase_that_the_model_leaves_idle(va, columns, phrase, delta):
     with refused(phrase):
         powers(columns, network_of(by_phase("Load.x", va, delta)))
+
+
+def test_power_on_more_phases_than_the_model_has_counts():
+    found, warnings = powers({"x a kW": 8, "x c kW": 1}, network_of(by_phase("Load.x", [5000, 0, 0])))
+    assert found == [8, 0, 1]
+    assert warned(warnings, "more phases of Load.x")
 
 
 def test_values_by_phase_do_not_follow_a_move():

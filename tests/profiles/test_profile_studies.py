@@ -66,3 +66,19 @@ def test_the_command_refuses_a_mistyped_id(tmp_path):
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert (done.returncode, done.stdout) == (2, "")
     assert "nearest names are Load.2" in " ".join(done.stderr.split())
+
+
+@pytest.mark.parametrize(("table_kw", "file_kw"), [((4, 1, 0), (6, 0, 0)), ((4, 0, 0), (6, 1, 0))])
+def test_a_move_names_each_phase_that_the_table_or_the_file_has(table_kw, file_kw):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 0.4)
+    pp.create_ext_grid(net, 0, s_sc_max_mva=10, rx_max=0.1, x0x_max=1, r0x0_max=0.1)
+    pp.create_line_from_parameters(net, 0, 1, 0.1, 0.3, 0.1, 0, 1, r0_ohm_per_km=1.2, x0_ohm_per_km=0.4, c0_nf_per_km=0)
+    pp.create_asymmetric_load(net, 1, *(kw / 1000 for kw in table_kw), name="shop")
+    pp.create_asymmetric_load(net, 1, 0.008, name="house")
+    frame = pd.DataFrame({f"shop {phase} kW": [kw, kw] for phase, kw in zip("abc", file_kw, strict=True)})
+    plan = ps.optimize(net, profiles=frame, lock="house", step_minutes=60)
+    move, moved = plan.moves.iloc[0], ps.apply(net, plan).asymmetric_load.iloc[0]
+    assert plan.ok
+    assert move["from"] == "AB"
+    assert [1000 * moved[f"p_{phase.lower()}_mw"] for phase in move["to"]] == pytest.approx(table_kw[:2])
