@@ -239,7 +239,7 @@ def test_other_cells_settle_a_separator(folder):
         (WIDE.replace("\n", "\n,kVA,kVA\n", 1), "kVA"),
         (WIDE + WIDE.replace("house,café", "house kvar,café kvar"), "row 5"),
         ('time,house,note\n0,1,x\n1,2,"y\n2,3,z\n3,4,z\n', "quotation mark"),
-        (gzip.compress(WIDE.encode()), "compressed"),
+        (gzip.compress(WIDE.encode(), mtime=0), "compressed"),
         (pickle.dumps(1), "pickle"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", ".xlsx"),
         (b"PK\x03\x04 cut short", "Excel"),
