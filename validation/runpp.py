@@ -1,5 +1,7 @@
 """The loss of a net in pandapower's own `runpp_3ph`, on a copy that is put into the terms that it understands."""
 
+import copy
+from functools import cache
 from itertools import count
 from typing import Any
 
@@ -56,16 +58,24 @@ def _obstacle(tables: Tables, grid: Grid) -> str:
     return ""
 
 
+@cache
+def _empty_net() -> Any:
+    """Copying one is many times quicker than making one."""
+    import pandapower
+
+    return pandapower.create_empty_network(add_stdtypes=False)
+
+
 def _plain_net(tables: Tables, grid: Grid) -> Any:
     """A new net of the rows in service, which leaves behind the options, controllers and results of the old one."""
-    import pandapower
 
     cells: _Cells = {table: {row.index: _clean(row) for row in tables.in_service(table)} for table in _TABLES}
     _mend_branches(cells, tables, grid)
     _mend_demands(cells, grid)
     # Its tolerance is a fixed share of sn_mva: a large base stops early, and a small one never ends in a large net.
     mva = sum(abs(va) for demand in grid.demands for va in demand.va) / 1e6
-    plain = pandapower.create_empty_network(f_hz=grid.hertz, sn_mva=max(0.01, mva / 10), add_stdtypes=False)
+    plain = copy.deepcopy(_empty_net())
+    plain.f_hz, plain.sn_mva = grid.hertz, max(0.01, mva / 10)
     for table, rows in cells.items():
         if rows:
             frame = pd.DataFrame.from_dict(rows, orient="index")

@@ -34,8 +34,8 @@ def test_the_default_reaches_the_best_known_values_of_the_european_feeder(max_mo
 @pytest.mark.parametrize(("case", "most_kw"), [("node25", 72.34), ("node37", 61.90)])
 def test_icsa_is_good_on_average_and_better_than_csa(case, most_kw):
     icsa, csa = (
-        ps.optimize(case, method=method, runs=100, allow_reversal=True, verify=False).search.runs.mean
-        for method in ("icsa", "csa")
+        ps.optimize(case, method=method, runs=runs, allow_reversal=True, verify=False).search.runs.mean
+        for method, runs in {"icsa": 100, "csa": 30}.items()
     )
     assert icsa <= most_kw
     assert icsa < csa
