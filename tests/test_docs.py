@@ -1,9 +1,8 @@
 """Runs the examples, and the Python in the docs."""
 
-import os
 import re
+import runpy
 import shutil
-import subprocess
 import sys
 from dataclasses import fields
 from pathlib import Path
@@ -26,26 +25,32 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
 
 
-def run_python(folder, *arguments, **variables):
-    shutil.copytree(ROOT / "examples", folder / "examples", dirs_exist_ok=True)
-    environment = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONUTF8": "1"} | variables
-    command = [sys.executable, *map(str, arguments)]
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, encoding="utf-8", check=False)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+@pytest.fixture
+def run_python(tmp_path, monkeypatch, capsys):
+    """Runs a script beside a copy of the examples, and gives what it prints."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+    def run(script):
+        monkeypatch.setattr(sys, "argv", [script])
+        runpy.run_path(str(tmp_path / script), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_the_python_of_a_page_runs(page, tmp_path):
+def test_the_python_of_a_page_runs(page, tmp_path, run_python):
     (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
-    run_python(tmp_path, "page.py")
+    printed = run_python("page.py")
+    assert bool(printed) == any("print(" in block for block in blocks(page, "python"))
 
 
 @pytest.mark.parametrize(
     ("example", "printed"), [("opendss_feeder.py", "kW"), ("pandapower_net.py", "kW"), ("paper_tables.py", "76.1357")]
 )
-def test_an_example_runs(example, printed, tmp_path):
-    assert printed in run_python(tmp_path, Path("examples", example))
+def test_an_example_runs(example, printed, run_python):
+    assert printed in run_python(f"examples/{example}")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -61,6 +61,7 @@ def test_a_random_feeder_passes_over_its_day(tmp_path, primary):
     assert_passes(study, study.random_choice(0))
 
 
+@pytest.mark.slow
 def test_the_european_feeder_loses_its_known_energy(feeders):
     study = Study(feeders / "IEEETestCases/LVTestCase/Master.dss", shapes="yearly")
     assert assert_passes(study, study.random_choice(0, moves=5)).energy_before_kwh == pytest.approx(5.06268, abs=1e-5)

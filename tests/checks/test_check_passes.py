@@ -41,6 +41,7 @@ def test_a_paper_case_passes_with_the_papers_base_loss(case, base_kw):
 
 
 @pytest.mark.parametrize("master", SHARED)
+@pytest.mark.slow
 def test_a_public_feeder_passes(feeders, master):
     study = Study(feeders / master)
     verification = assert_passes(study, study.random_choice(2, moves=6))

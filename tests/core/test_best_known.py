@@ -24,7 +24,10 @@ def test_the_default_reaches_the_best_known_values_of_the_papers_cases(case, see
     assert set(plan.connections) <= {1, 2, 3}
 
 
-@pytest.mark.parametrize(("max_moves", "best_kw"), EUROPEAN_LV.items())
+@pytest.mark.parametrize(
+    ("max_moves", "best_kw"),
+    [pytest.param(k, kw, marks=() if k in (3, None) else pytest.mark.slow) for k, kw in EUROPEAN_LV.items()],
+)
 def test_the_default_reaches_the_best_known_values_of_the_european_feeder(max_moves, best_kw):
     check = ps.optimize("european-lv", max_moves=max_moves).verification
     assert check.passed
@@ -32,10 +35,11 @@ def test_the_default_reaches_the_best_known_values_of_the_european_feeder(max_mo
 
 
 @pytest.mark.parametrize(("case", "most_kw"), [("node25", 72.34), ("node37", 61.90)])
+@pytest.mark.slow
 def test_icsa_is_good_on_average_and_better_than_csa(case, most_kw):
     icsa, csa = (
-        ps.optimize(case, method=method, runs=runs, allow_reversal=True, verify=False).search.runs.mean
-        for method, runs in {"icsa": 100, "csa": 30}.items()
+        ps.optimize(case, method=method, runs=100, allow_reversal=True, verify=False).search.runs.mean
+        for method in ("icsa", "csa")
     )
     assert icsa <= most_kw
     assert icsa < csa

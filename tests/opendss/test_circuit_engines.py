@@ -39,6 +39,7 @@ def test_an_engine_is_read_and_left_as_it_was(tmp_path, module):
 
 
 @pytest.mark.parametrize("name", SHARED)
+@pytest.mark.slow
 def test_public_feeders_in_an_engine(feeders, name):
     plain = Plain(feeders / name).hold()
     assert Ours(plain.engine).loss_kw() == pytest.approx(plain.loss_kw, rel=1e-5)

@@ -158,6 +158,7 @@ def test_above_the_rank_limit_each_variance_and_the_common_swing_are_kept():
         assert squares[0] == pytest.approx(squares[1], rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_european_day_reaches_its_best_known_energy(feeders, tmp_path):
     path, out = feeders / "IEEETestCases/LVTestCase/Master.dss", tmp_path / "out"
     plan = ps.optimize(path, shapes="yearly", max_moves=5, verify=False, out=out)

@@ -180,6 +180,7 @@ def test_any_plan_is_confirmed_and_keeps_its_options(tmp_path_factory, seed, kin
 
 @pytest.mark.parametrize("most", [5, None])
 @pytest.mark.parametrize("name", GREEDY_KW)
+@pytest.mark.slow
 def test_the_shared_feeders_beat_a_greedy_script(feeders, name, most):
     plan = ps.optimize(feeders / "IEEETestCases" / name, max_moves=most)
     assert plan.ok

@@ -26,6 +26,7 @@ def european_day(feeders, tmp_path_factory):
     return case / "Master.dss", folder / "wide.csv", folder / "long.csv"
 
 
+@pytest.mark.slow
 def test_wide_and_long_give_the_same_plan_and_the_energy_of_the_shapes(european_day):
     master, *paths = european_day
     wide, long = (ps.optimize(master, profiles=path, profile_unit="kw", max_moves=5) for path in paths)
