@@ -15,16 +15,8 @@ from phaseswap_pp.network.model import Series
 from phaseswap_pp.network.records import Verification
 from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.validation import circuits, customers
-from phaseswap_pp.validation.comparison import (
-    FLOOR_KW,
-    RUNPP,
-    SAME_CIRCUIT,
-    TRANSLATED,
-    Comparison,
-    Tolerance,
-    saving_problems,
-)
-from phaseswap_pp.validation.rounding import rounding
+from phaseswap_pp.validation.comparison import RUNPP, SAME_CIRCUIT, TRANSLATED, Comparison, Tolerance, saving_problems
+from phaseswap_pp.validation.rounding import FLOOR_KW, rounding
 from phaseswap_pp.validation.sampling import steps_to_check
 from phaseswap_pp.validation.second_solutions import reconciled
 from phaseswap_pp.validation.solving import Measured

@@ -9,9 +9,9 @@ from phaseswap_pp.errors import listing
 from phaseswap_pp.powerflow import layout
 from phaseswap_pp.powerflow.sweep import Solutions, Sweep
 from phaseswap_pp.validation.probes import Voltmeters
+from phaseswap_pp.validation.rounding import FLOOR_KW
 from phaseswap_pp.validation.solving import Measured
 
-FLOOR_KW = 1e-6
 _STATES_AT_ONCE = 500_000  # Voltages and currents in one native solve, which bounds its memory.
 
 

@@ -17,9 +17,9 @@ from phaseswap_pp.network.overloads import UNAFFECTED
 from phaseswap_pp.network.records import Controlled, Limits
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.validation import delivered
-from phaseswap_pp.validation.comparison import FLOOR_KW
 from phaseswap_pp.validation.free_run import Head, Settled, settle
 from phaseswap_pp.validation.probes import Voltmeters
+from phaseswap_pp.validation.rounding import FLOOR_KW
 
 if TYPE_CHECKING:
     from phaseswap_pp.adapters.opening import Model

@@ -10,6 +10,7 @@ import numpy as np
 
 from phaseswap_pp.network.model import Network
 
+FLOOR_KW = 1e-6  # What rounding may do in any circuit.
 _LOST_ON_THE_WAY = 0.05
 _MOST = 1e-3  # Of the base loss. Beyond this the model needs mending, and the check fails.
 
@@ -20,14 +21,14 @@ class Rounding(NamedTuple):
 
 
 def rounding(network: Network, base_kw: float) -> Rounding:
-    squared_v = np.append([network.buses[bus].base_v ** 2 for bus in network.node_bus], 0.0)  # Ground is last.
     branches = [branch for branch in network.branches if branch.lossy]
+    if not branches:
+        return Rounding(0.0, "")
+    squared_v = np.append([network.buses[bus].base_v ** 2 for bus in network.node_bus], 0.0)  # Ground is last.
     stray_kw = [
         np.finfo(float).eps * squared_v[list(branch.terminals[0])].max() * abs(branch.y[0]).sum() / 1000
         for branch in branches
     ]
-    if not branches:
-        return Rounding(0.0, "")
     return Rounding(
         min(_LOST_ON_THE_WAY * float(np.linalg.norm(stray_kw)), _MOST * base_kw),
         f"Branches of next to no impedance, such as {branches[np.argmax(stray_kw)].name}, blur the losses of both "

@@ -13,6 +13,7 @@ from phaseswap_pp.adapters.opendss.shapes import start_clock
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.validation import delivered, probes
 from phaseswap_pp.validation.probes import Supply, Voltmeters
+from phaseswap_pp.validation.rounding import FLOOR_KW
 from phaseswap_pp.validation.stand_ins import Drive, StandIns
 
 
@@ -34,7 +35,7 @@ class Stage:
     timetable: Timetable | None = None  # It alters the circuit, so no other stage may follow.
     files: dict[str, bytes] | None = None  # Whose rephased.dss must give the same circuit.
     guesses: np.ndarray | None = None  # The voltages to start from, by step and node.
-    floor_kw: float = 1e-6  # By which the loss of rephased.dss may differ, besides a share of it.
+    floor_kw: float = FLOOR_KW  # By which the loss of rephased.dss may differ, besides a share of it.
 
 
 @dataclass(eq=False)

@@ -154,11 +154,10 @@ class Phasing:
             hot, grounded = self._hot(element, other), not floats and self._is_grounded(element, other)
             between_lines = element.phases > 1 or len(hot) == 2
             nominal = 1000 * element.kv[other] / (_SQRT3 if between_lines else 1)
-            level = Level(nominal, grounded, element.phases == 1 and len(element.terminals) > 2)
+            centre_tapped = element.phases == 1 and len(element.terminals) > 2
+            level = Level(nominal, grounded, centre_tapped) if self.changes_level(element) else upstream
             for place, node in enumerate(hot):
-                self._reach(
-                    node, phases[min(place, len(phases) - 1)], level if self.changes_level(element) else upstream
-                )
+                self._reach(node, phases[min(place, len(phases) - 1)], level)
 
     def _spread(self, seeds: list[int]) -> set[int]:
         found = set(seeds)

@@ -128,7 +128,7 @@ class Runs(Record):
     best: float
     mean: float
     std: float
-    each: tuple[float, ...] = ()  # type: ignore[assignment]  # The key in plan.json hides Mapping's method.
+    each: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
