@@ -1,9 +1,8 @@
 """One of the paper's feeders as a study's model."""
 
-from typing import Any
-
 import numpy as np
 
+from phaseswap_pp.adapters.opendss.engine import Engine
 from phaseswap_pp.adapters.opendss.live import engine_from
 from phaseswap_pp.adapters.opendss.script import Script, comment, constant_power_load
 from phaseswap_pp.adapters.three_phase import (
@@ -16,7 +15,7 @@ from phaseswap_pp.adapters.three_phase import (
 )
 from phaseswap_pp.cases import CODES, Case
 from phaseswap_pp.network.model import Branch, Bus, Device
-from phaseswap_pp.network.points import Switchboard
+from phaseswap_pp.network.swap_points import Switchboard
 
 _SOURCE_OHMS = 1e-8  # Stands for the ideal source: it shifts no loss by more than 1e-6 kW.
 
@@ -80,7 +79,7 @@ class PaperModel:
             ]
         )
 
-    def rephased(self, board: Switchboard, choice: np.ndarray) -> Any:
+    def rephased(self, board: Switchboard, choice: np.ndarray) -> Engine:
         return engine_from(Script.of(self.circuit(self.connections(board, choice)), "rephased.dss"))
 
     def files(self, board: Switchboard, choice: np.ndarray, steps: list[str]) -> dict[str, bytes]:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from phaseswap_pp.network.laws import CONSTANT_POWER, Law
 from phaseswap_pp.network.model import GROUND, Branch, Bus, Device, Leg, Network
-from phaseswap_pp.network.points import Switchboard
+from phaseswap_pp.network.swap_points import Switchboard
+from phaseswap_pp.network.voltage_laws import CONSTANT_POWER, Law
 
 BALANCED = np.exp(-2j * np.pi / 3 * np.arange(3))
 

@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.feeder_generator import random_feeder
+from tests.support.feeder_generator import random_feeder
 
 ROOT = Path(__file__).parent.parent
 

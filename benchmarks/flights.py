@@ -4,12 +4,12 @@ import statistics
 import time
 
 from benchmarks import measuring
-from phaseswap_pp.adapters.opening import open_model
+from phaseswap_pp.adapters.models import open_model
 from phaseswap_pp.network.survey import survey
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Options
 from phaseswap_pp.planning.planner import Planner
-from phaseswap_pp.planning.searching import Task, search
+from phaseswap_pp.planning.search_task import Task, search
 from phaseswap_pp.search.problem import Settings
 
 SEEDS = range(20)
@@ -25,7 +25,7 @@ def compare(name: str, source: str, options: Options) -> None:
             planner.sweep,
             planner.goal,
             planner.steps,
-            planner.turns,
+            planner.rolls,
             "hybrid",
             Settings(flights=flights),
             options.max_moves,

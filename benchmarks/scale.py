@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import measuring
-from tests.feeder_generator import LARGE, TEN_TIMES, random_feeder
+from tests.support.feeder_generator import LARGE, TEN_TIMES, random_feeder
 
 
 def main() -> None:

@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 
 from benchmarks import peers
-from phaseswap_pp.adapters.opening import open_model
-from phaseswap_pp.adapters.pandapower.storage import quietly
+from phaseswap_pp.adapters.models import open_model
+from phaseswap_pp.adapters.pandapower.net_files import quietly
 from phaseswap_pp.adapters.three_phase import leg_destinations
-from phaseswap_pp.network.points import Switchboard
 from phaseswap_pp.network.survey import survey
+from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Inputs
 from phaseswap_pp.powerflow.sweep import Sweep
-from phaseswap_pp.threads import available_cores
+from phaseswap_pp.runtime.threads import available_cores
 
 
 def best_rate(solve: Callable[[], object], candidates: int) -> float:

@@ -5,15 +5,16 @@ The names in `__all__` are the whole public interface. Every other module of the
 
 from importlib import import_module as _import_module
 from pathlib import Path as _Path
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import TYPE_CHECKING
 
-if _TYPE_CHECKING:
+if TYPE_CHECKING:
     from phaseswap_pp import charts
-    from phaseswap_pp.api import apply, evaluate, inspect, load_plan, optimize, verify
+    from phaseswap_pp.api import apply, batch, evaluate, inspect, load_plan, optimize, verify
     from phaseswap_pp.errors import InputError
-    from phaseswap_pp.fleet.api import batch
-    from phaseswap_pp.network.plan import Plan
-    from phaseswap_pp.network.records import State, Verification
+    from phaseswap_pp.results.plan import Plan
+    from phaseswap_pp.results.records import State, Verification
+
+del TYPE_CHECKING
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,8 +22,7 @@ __all__ = [
     "optimize", "verify",
 ]  # fmt: skip
 _HOMES = {
-    "InputError": "errors", "Plan": "network.plan", "State": "network.records", "Verification": "network.records",
-    "batch": "fleet.api",
+    "InputError": "errors", "Plan": "results.plan", "State": "results.records", "Verification": "results.records",
 }  # fmt: skip
 
 # In a checkout, `adapters` and `validation` lie beside this package rather than in it.

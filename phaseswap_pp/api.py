@@ -1,24 +1,35 @@
-"""The public functions. A keyword has the name of its flag; `docs/reference.md` describes each."""
+"""The public functions. A keyword has the name of its flag. Each imports what it needs only when it is called."""
+
+from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, overload
 
 from phaseswap_pp.errors import InputError
-from phaseswap_pp.network.plan import Plan
-from phaseswap_pp.network.records import State, Verification
-from phaseswap_pp.options import Options
+from phaseswap_pp.fleet import DEFAULT_TIMEOUT_S
+from phaseswap_pp.options import Keywords, Options, PathLike, Source, Table
+from phaseswap_pp.results.inspection import PointRow
+from phaseswap_pp.results.plan import Plan
+from phaseswap_pp.results.records import State, Verification, as_frame
 
-PathLike = str | os.PathLike[str]
+if TYPE_CHECKING:
+    import pandas as pd
+    from opendssdirect.OpenDSSDirect import OpenDSSDirect
+    from pandapower import pandapowerNet
+
+Names = str | Sequence[str]
+Loaded = TypeVar("Loaded", bound="pandapowerNet | OpenDSSDirect")
 
 
 class Reading(TypedDict, total=False):
-    """How a model is read. With a plan, what is not given is as it was for that plan."""
+    """How a model is read. `optimize` describes each."""
 
     assume_zero_sequence: bool
     shapes: str | None
-    profiles: Any
+    profiles: Table | None
     profile_unit: str | None
     date_order: str | None
     steps: int | None
@@ -26,13 +37,13 @@ class Reading(TypedDict, total=False):
 
 
 def optimize(
-    model: Any,
+    model: Source,
     *,
     max_moves: int | None = None,
     min_saving: float | None = None,
     tradeoff: int | None = None,
-    move: str | Sequence[str] | None = None,
-    lock: str | Sequence[str] | None = None,
+    move: Names | None = None,
+    lock: Names | None = None,
     allow_reversal: bool = False,
     objective: str = "loss",
     vmin: float | None = None,
@@ -60,67 +71,201 @@ def optimize(
 ) -> Plan:
     """Find the moves, put them in order, and check them in OpenDSS.
 
-    `model` is a pandapower net, a path, a case name or an OpenDSSDirect engine, and is never changed.
-    A failed check or an unmet limit raises nothing: look at `plan.ok`.
+    Args:
+        model: A pandapower net, a path, a case name or an OpenDSSDirect engine. It is never changed.
+        max_moves: The most moves that the plan may have.
+        min_saving: The least that a move must save, in kW.
+        tradeoff: Also find the best plan for each budget from 1 to this.
+        move: The kinds of move: "load", "bus" or "lateral". By default loads and laterals; buses in a paper case.
+        lock: Elements or buses that must stay, as names or globs such as `"Load.hospital*"`.
+        allow_reversal: Also reverse the phase sequence, which turns motors backwards.
+        objective: What to lower: "loss", "unbalance" or "neutral".
+        vmin: The lowest voltage, in pu. By default 0.90, or the base case's if that is lower.
+        vmax: The highest voltage, in pu. By default 1.10, or the base case's if that is higher.
+        max_vuf: The highest voltage unbalance (IEC), in percent.
+        max_neutral_current: The highest neutral current at a feeder head, in amps.
+        strict_overloads: Also forbid overloads that grow only through a change of voltage.
+        energy_price: The price of a kWh of losses.
+        move_cost: The cost of one move, in the same currency.
+        payback_years: Keep only the moves that pay back within this time.
+        method: "hybrid", "icsa", "csa", "vsa", "cbga" or "exhaustive".
+        seed: The same seed gives the same plan.
+        runs: Search on this many consecutive seeds, and take the best.
+        time_limit: End the search after this many seconds, with the best plan so far.
+        threads: By default, all cores. The plan does not depend on it.
+        population: Crows or members. By default 10; "hybrid" sizes itself.
+        iterations: By default 600; "hybrid" stops by itself.
+        flight_length: Of the crows. By default 2.
+        awareness: The chance that a crow evades. By default 0.5; 0.1 for "csa".
+        neighbours: The candidates of a crow that evades, in "icsa". By default 30 % of the crows.
+        verify: Whether OpenDSS checks the plan.
+        out: A folder for `plan.json`, `moves.csv`, `report.html` and the rephased model.
+        force: Replace earlier results in `out`.
+        **reading: How the model is read, here and in the other functions:
+
+            - assume_zero_sequence: Fill a net's missing zero-sequence data with typical values.
+            - shapes: "daily" or "yearly" for a circuit's own load shapes; "none" for the snapshot.
+            - profiles: Meter data, as a path or a DataFrame.
+            - profile_unit: "kw", "kwh" or "multiplier", where the header does not say.
+            - date_order: "dmy" or "mdy", for a date such as 03/04/2025.
+            - steps: Use only this many time steps.
+            - step_minutes: The time step, in place of the series' own.
+
+    Returns:
+        The plan. A failed check or an unmet limit raises nothing: look at `plan.ok`.
+
+    Raises:
+        InputError: For a model, file or option that is refused.
     """
     given = {name: value for name, value in locals().items() if name not in ("model", "out", "force", "reading")}
     options = Options(**given, **reading)
-    from phaseswap_pp import study
+    from phaseswap_pp.study.optimize import optimize
 
-    return study.optimize(model, options, _path(out), force=force)
+    return optimize(model, options, _path(out), force=force)
 
 
 def evaluate(
-    model: Any,
+    model: Source,
     plan: Plan | PathLike | None = None,
     *,
     connections: Sequence[int] | None = None,
     **reading: Unpack[Reading],
 ) -> State:
-    """Solve the model as it is, with a plan's moves, or with the paper's vector of codes."""
-    from phaseswap_pp import study
+    """Solve the model as it is, or with moves made.
 
-    return study.evaluate(model, None if plan is None else _plan(plan), connections, dict(reading))
+    Args:
+        model: As for `optimize`.
+        plan: A plan, or the path of a `plan.json`, whose moves are made first.
+        connections: For the paper's cases, its vector: a code from 1 to 6 for each node from 2 on.
+        **reading: As for `optimize`. With a plan, what is not given is as it was for that plan.
+
+    Returns:
+        The losses in kW, the extreme voltages in pu, the unbalance in percent and the currents in amps.
+    """
+    from phaseswap_pp.study.evaluate import evaluate
+
+    return evaluate(model, None if plan is None else _plan(plan), connections, reading)
 
 
+@overload
 def apply(
-    model: Any, plan: Plan | PathLike, *, out: PathLike | None = None, force: bool = False, **reading: Unpack[Reading]
-) -> Any:
-    """A copy of the model with the moves made: a pandapower net, or else a new OpenDSSDirect engine."""
-    from phaseswap_pp import study
+    model: PathLike, plan: Plan | PathLike, *, out: PathLike | None = ..., force: bool = ..., **reading: Unpack[Reading]
+) -> pandapowerNet | OpenDSSDirect: ...
+@overload
+def apply(
+    model: Loaded, plan: Plan | PathLike, *, out: PathLike | None = ..., force: bool = ..., **reading: Unpack[Reading]
+) -> Loaded: ...
+def apply(
+    model: Source,
+    plan: Plan | PathLike,
+    *,
+    out: PathLike | None = None,
+    force: bool = False,
+    **reading: Unpack[Reading],
+) -> pandapowerNet | OpenDSSDirect:
+    """Make a plan's moves on a copy of the model.
 
-    fitted = study.apply(model, _plan(plan), _path(out), dict(reading), force=force)
-    return fitted.model.rephased(fitted.sweep.board, fitted.choice)
+    Args:
+        model: As for `optimize`. It is never changed.
+        plan: A plan, or the path of a `plan.json`.
+        out: A folder for the rephased model's files.
+        force: Replace an earlier model in `out`.
+        **reading: As for `optimize`. What is not given is as it was for the plan.
+
+    Returns:
+        A new net for a pandapower model; otherwise a new OpenDSSDirect engine.
+    """
+    from phaseswap_pp.study.apply import apply
+
+    replayed = apply(model, _plan(plan), _path(out), reading, force=force)
+    return replayed.model.rephased(replayed.sweep.board, replayed.choice)
 
 
-def verify(model: Any, plan: Plan | PathLike, **reading: Unpack[Reading]) -> Verification:
-    """Solve the model and its rephased files in OpenDSS, and compare them with the sweep and the plan."""
-    from phaseswap_pp import study
+def verify(model: Source, plan: Plan | PathLike, **reading: Unpack[Reading]) -> Verification:
+    """Solve the model and its rephased files in OpenDSS, and compare them with the sweep and the plan.
 
-    return study.verify(model, _plan(plan), dict(reading))
+    Args:
+        model: As for `optimize`.
+        plan: A plan, or the path of a `plan.json`.
+        **reading: As for `optimize`. What is not given is as it was for the plan.
+
+    Returns:
+        The verdict in `passed`, what differs in `problems`, and OpenDSS's own losses in kW.
+    """
+    from phaseswap_pp.study.verify import verify
+
+    return verify(model, _plan(plan), reading)
 
 
 def inspect(
-    model: Any,
+    model: Source,
     *,
-    move: str | Sequence[str] | None = None,
-    lock: str | Sequence[str] | None = None,
+    move: Names | None = None,
+    lock: Names | None = None,
     allow_reversal: bool = False,
     **reading: Unpack[Reading],
-) -> Any:
-    """A DataFrame of the swap points, with what cannot move and why."""
-    import pandas as pd
+) -> pd.DataFrame:
+    """List what a crew could move, and why the rest must stay.
 
-    from phaseswap_pp import study
+    Args:
+        model: As for `optimize`.
+        move: The kinds of move: "load", "bus" or "lateral".
+        lock: Elements or buses that must stay, as names or globs such as `"Load.hospital*"`.
+        allow_reversal: Also list the options that reverse the phase sequence.
+        **reading: As for `optimize`.
 
-    given: dict[str, Any] = {"move": move, "lock": lock, "allow_reversal": allow_reversal}
-    columns = ["element", "name", "kind", "bus", "bus_name", "phase", "kw", "customers", "options", "movable", "reason"]
-    return pd.DataFrame(study.inspect(model, Options(**given, **reading)), columns=columns)
+    Returns:
+        A row for each swap point: `element` and its own `name`, `kind`, `bus` and its own `bus_name`, `phase`, `kw`
+        (all the load behind it), `customers`, `options` (the phases that it can go to), `movable` and `reason`.
+    """
+    from phaseswap_pp.study.inspect import inspect
+
+    given: Keywords = {"move": move, "lock": lock, "allow_reversal": allow_reversal}
+    return as_frame(PointRow, inspect(model, Options(**given, **reading)))
+
+
+def batch(
+    inputs: PathLike | Iterable[PathLike],
+    *,
+    out: PathLike,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    timeout: float = DEFAULT_TIMEOUT_S,
+    force: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Study many models with one set of options, and rank them by saving.
+
+    Args:
+        inputs: Paths, case names, globs or "@list.txt".
+        out: Gets `summary.csv` and a folder for each model. A model whose results there are current is skipped.
+        executor: Runs the studies, in place of local processes.
+        scheduler: The address of a Dask cluster that runs them.
+        workers: How many local processes. By default, all cores.
+        timeout: A feeder fails if it takes more seconds than this.
+        force: Run every feeder again.
+        **options: Those of `optimize`.
+
+    Returns:
+        A row for each model: `rank`, `model`, `status`, `moves`, `saving_kw`, `saving_percent`, `loss_before_kw`,
+        `loss_after_kw`, `yearly_saving`, `payback_years`, `checked`, `skipped`, `seconds`, `folder`, `reason` and
+        `warnings`. A feeder that fails raises nothing: look at `status`.
+    """
+    from phaseswap_pp.fleet import summary
+    from phaseswap_pp.fleet.batch import Resources, run_batch
+
+    resources = Resources(executor=executor, scheduler=scheduler, workers=workers, timeout=timeout)
+    return summary.as_frame(run_batch(inputs, Options(**options), Path(out), resources, force=force))
 
 
 def load_plan(path: PathLike) -> Plan:
-    """Read a `plan.json`."""
-    from phaseswap_pp.network.plan_file import read_plan
+    """Read a saved plan.
+
+    Args:
+        path: A `plan.json` of this release, or of any earlier one.
+    """
+    from phaseswap_pp.results.plan_file import read_plan
 
     return read_plan(path)
 

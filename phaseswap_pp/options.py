@@ -1,16 +1,29 @@
 """A study's options, under the names of the command's flags, checked once."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from phaseswap_pp.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from opendssdirect.OpenDSSDirect import OpenDSSDirect
+    from pandapower import pandapowerNet
+
+PathLike = str | os.PathLike[str]
+Source: TypeAlias = "PathLike | pandapowerNet | OpenDSSDirect"  # A model, as a user may give it.
+Table: TypeAlias = "PathLike | pd.DataFrame"
+Keywords = Mapping[str, Any]  # Options by name, before they are checked.
 
 METHODS = ("hybrid", "icsa", "csa", "vsa", "cbga", "exhaustive")
 OBJECTIVES = ("loss", "unbalance", "neutral")
 MOVES = ("load", "bus", "lateral")
+
+TABLES = ("profiles",)  # The options that take a path or a DataFrame.
 
 _CHOICES = {
     "shapes": ("daily", "yearly", "none"),
@@ -40,7 +53,7 @@ class Inputs:
 
     assume_zero_sequence: bool = False
     shapes: str | None = None
-    profiles: Any = None  # A path or a DataFrame.
+    profiles: "Table | None" = None
     profile_unit: str | None = None
     date_order: str | None = None
     steps: int | None = None
@@ -60,14 +73,10 @@ class Inputs:
         return self.step_minutes / 60 if self.step_minutes else None
 
     def given(self) -> dict[str, Any]:
-        """What differs from the defaults, as JSON values. Profiles from a DataFrame are None."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        is_path = isinstance(self.profiles, str | os.PathLike)
-        values["profiles"] = str(Path(self.profiles).absolute()) if is_path else None
-        changed = {field.name: values[field.name] for field in fields(self) if values[field.name] != field.default}
-        if self.profiles is not None and not is_path:
-            changed["profiles"] = None
-        return {name: list(value) if isinstance(value, tuple) else value for name, value in changed.items()}
+        """What differs from the defaults, as JSON values. A DataFrame is None."""
+        values = ((field.name, getattr(self, field.name), field.default) for field in fields(self))
+        changed = ((name, value) for name, value, default in values if _differs(value, default))
+        return {name: _stored(name, value) for name, value in changed}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -114,6 +123,16 @@ class Options(Inputs):
             raise InputError("--min-saving and --payback-years weigh losses. Use --max-moves with another --objective.")
 
 
+def _differs(value: object, default: object) -> bool:
+    return value is not None if default is None else value != default
+
+
+def _stored(name: str, value: object) -> object:
+    if name in TABLES:
+        return str(Path(value).absolute()) if isinstance(value, str | os.PathLike) else None
+    return list(value) if isinstance(value, tuple) else value
+
+
 def _checked(name: str, value: Any) -> Any:
     if name in _CHOICES:
         return _choice(name, value, _CHOICES[name])
@@ -127,14 +146,14 @@ def _checked(name: str, value: Any) -> Any:
             wanted = "a whole number" if name in _WHOLE else "a number"
             raise InputError(f"{flag(name)} is {value!r}. Give {wanted} from {least:g} to {most:g}.")
         return int(value) if name in _WHOLE else float(value)
-    if name == "profiles":
+    if name in TABLES:
         return value
     if str(value) not in ("True", "False", "1", "0") or isinstance(value, str):  # "no" would count as True.
         raise InputError(f"{name} is {value!r}. Give True or False.")
     return bool(value)
 
 
-def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+def _choice(name: str, value: object, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value.lower() not in choices:
         raise InputError(f"{flag(name)} is {value!r}. Give one of {', '.join(choices)}.")
     return value.lower()

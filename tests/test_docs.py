@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import phaseswap_pp as ps
-from phaseswap_pp.network import records
 from phaseswap_pp.options import Options, flag
+from phaseswap_pp.results import records
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -11,18 +11,18 @@ from phaseswap_pp.adapters.opendss.model import OpenDSSModel
 from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.adapters.paper import PaperModel
 from phaseswap_pp.errors import InputError
-from phaseswap_pp.network.model import Series
-from phaseswap_pp.network.records import Verification
+from phaseswap_pp.network.series import Series
 from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.results.records import Verification
 from phaseswap_pp.validation import circuits, customers
 from phaseswap_pp.validation.comparison import RUNPP, SAME_CIRCUIT, TRANSLATED, Comparison, Tolerance, saving_problems
+from phaseswap_pp.validation.held_run import Measured
 from phaseswap_pp.validation.rounding import FLOOR_KW, rounding
 from phaseswap_pp.validation.sampling import steps_to_check
 from phaseswap_pp.validation.second_solutions import reconciled
-from phaseswap_pp.validation.solving import Measured
 
 if TYPE_CHECKING:
-    from phaseswap_pp.adapters.opening import Model
+    from phaseswap_pp.adapters.models import Model
 
 _CASES = ("base", "rephased")
 

@@ -13,11 +13,11 @@ from phaseswap_pp.adapters.opendss.script import Script, leg_load
 from phaseswap_pp.adapters.three_phase import leg_destinations
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.model import Network
-from phaseswap_pp.network.points import Switchboard
-from phaseswap_pp.validation import delivered
+from phaseswap_pp.network.swap_points import Switchboard
+from phaseswap_pp.validation import rephased_file
+from phaseswap_pp.validation.held_run import Measured, Stage, Timetable, measure
+from phaseswap_pp.validation.load_drive import Drive
 from phaseswap_pp.validation.probes import Voltmeters, node_names
-from phaseswap_pp.validation.solving import Measured, Stage, Timetable, measure
-from phaseswap_pp.validation.stand_ins import Drive
 
 Job = tuple[Script, list[Stage]]
 _WORTH_A_SECOND_HELPER = 300_000  # Nodes times steps.
@@ -36,8 +36,8 @@ def opendss_jobs(
         timetable = Timetable(
             steps, network.series.step_hours, model.clock.mode if model.clock else "", Drive(legs, kva)
         )
-    moves = delivered.moves_script(model.script, files)
-    to_run = None if delivered.needs_no_run(model.script, files) else files
+    moves = rephased_file.moves_script(model.script, files)
+    to_run = None if rephased_file.needs_no_run(model.script, files) else files
     base = Stage(node_names(buses, network, network.node_number), meters, None, timetable)
     rephased = Stage(node_names(buses, network, node_numbers(board, choice)), meters, moves, timetable, to_run)
     return [(model.script, [base]), (model.script, [rephased])] if timetable else [(model.script, [base, rephased])]

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from phaseswap_pp.errors import listing
-from phaseswap_pp.powerflow import layout
+from phaseswap_pp.powerflow import arrays
 from phaseswap_pp.powerflow.sweep import Solutions, Sweep
+from phaseswap_pp.validation.held_run import Measured
 from phaseswap_pp.validation.probes import Voltmeters
 from phaseswap_pp.validation.rounding import FLOOR_KW
-from phaseswap_pp.validation.solving import Measured
 
 _STATES_AT_ONCE = 500_000  # Voltages and currents in one native solve, which bounds its memory.
 
@@ -41,7 +41,7 @@ class Comparison:
             (
                 solved.loss_kw[0],
                 self._meters.read(solved.voltage[0]).astype(precision),
-                solved.extreme[0][:, [layout.V_MIN, layout.V_MAX]],
+                solved.extreme[0][:, [arrays.V_MIN, arrays.V_MAX]],
             )
             for solved in self._solve(steps)
         ]

@@ -12,17 +12,17 @@ from phaseswap_pp.adapters.opendss import jobs
 from phaseswap_pp.adapters.opendss.model import OpenDSSModel
 from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.errors import InputError, listing
-from phaseswap_pp.network.model import GROUND, NO_PHASE, Network
+from phaseswap_pp.network.model import GROUND, NO_PHASE, THREE_PHASE, Network
 from phaseswap_pp.network.overloads import UNAFFECTED
-from phaseswap_pp.network.records import Controlled, Limits
 from phaseswap_pp.network.tree import FeederTree
-from phaseswap_pp.validation import delivered
+from phaseswap_pp.results.records import Controlled, Limits
+from phaseswap_pp.validation import rephased_file
 from phaseswap_pp.validation.free_run import Head, Settled, settle
 from phaseswap_pp.validation.probes import Voltmeters
 from phaseswap_pp.validation.rounding import FLOOR_KW
 
 if TYPE_CHECKING:
-    from phaseswap_pp.adapters.opening import Model
+    from phaseswap_pp.adapters.models import Model
 
 _VOLTAGE_MARGIN_PU = 1e-4
 _LOADING_MARGIN = 1.01
@@ -87,7 +87,11 @@ def with_controls(
 
 
 def _rephased(master: Script, files: dict[str, bytes]) -> Script | dict[str, bytes]:
-    return master.followed_by(delivered.moves_script(master, files)) if delivered.needs_no_run(master, files) else files
+    return (
+        master.followed_by(rephased_file.moves_script(master, files))
+        if rephased_file.needs_no_run(master, files)
+        else files
+    )
 
 
 def _has_moves(files: dict[str, bytes]) -> bool:
@@ -110,7 +114,9 @@ def _figures(network: Network, settled: Settled) -> _Figures:
         (float(readings[meter]), network.buses[network.node_bus[meters.start[meter]]].name)
         for meter in (readings.argmin(), readings.argmax())
     )
-    triples = np.array([bus.hot for bus in network.buses if len(bus.hot) == 3 and bus.wiring != "split"], dtype=int)
+    triples = np.array(
+        [bus.hot for bus in network.buses if len(bus.hot) == THREE_PHASE and bus.wiring != "split"], dtype=int
+    )
     phasors = settled.voltages[places[triples.reshape(-1, 3)]]
     negative, positive = np.sort([abs(phasors @ _ROTATION), abs(phasors @ _ROTATION.conj())], axis=0)
     return _Figures(settled, lowest, highest, float(100 * (negative / np.maximum(positive, 1e-9)).max(initial=0)))
@@ -127,7 +133,7 @@ def _places(network: Network, settled: Settled) -> np.ndarray:
         found = on_bus[bus.name.casefold()]
         if bus.neutral != GROUND:
             places[bus.neutral] = found.pop(numbers[bus.neutral], 0)
-        if len(bus.hot) < 3 and bus.wiring != "split":
+        if len(bus.hot) < THREE_PHASE and bus.wiring != "split":
             live = sorted(found.values(), key=size.__getitem__, reverse=True)
         else:
             live = [found.get(numbers[node], 0) for node in bus.hot]

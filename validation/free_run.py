@@ -1,15 +1,15 @@
 """Solves a snapshot with the regulators and capacitors free. It runs in the helper process."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from phaseswap_pp.adapters.opendss import engine as dss
-from phaseswap_pp.adapters.opendss import settling
+from phaseswap_pp.adapters.opendss import solution
+from phaseswap_pp.adapters.opendss.engine import Engine
 from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.errors import InputError
-from phaseswap_pp.validation import delivered, probes
+from phaseswap_pp.validation import probes, rephased_file
 
 Head = list[tuple[str, list[int]]]  # Elements, and the places of the phase conductors among their currents.
 
@@ -26,8 +26,8 @@ class Settled:
 
 def settle(circuit: Script | dict[str, bytes], heads: list[Head]) -> Settled:
     """Of a master's Script, or of the rephased.dss among some files. Raises InputError if there is no solution."""
-    with dss.scratch_engine(circuit) if isinstance(circuit, Script) else delivered.engine_with(circuit) as engine:
-        if failure := settling.settle(engine):
+    with dss.scratch_engine(circuit) if isinstance(circuit, Script) else rephased_file.engine_with(circuit) as engine:
+        if failure := solution.settle(engine):
             raise InputError(f"With the controls free, {failure}.")
         elements = engine.PDElements
         return Settled(
@@ -40,7 +40,7 @@ def settle(circuit: Script | dict[str, bytes], heads: list[Head]) -> Settled:
         )
 
 
-def _neutral_a(engine: Any, head: Head) -> float:
+def _neutral_a(engine: Engine, head: Head) -> float:
     total = 0j
     for name, conductors in head:
         engine.Circuit.SetActiveElement(name)
@@ -48,7 +48,7 @@ def _neutral_a(engine: Any, head: Head) -> float:
     return float(abs(total))
 
 
-def _positions(engine: Any) -> dict[str, str]:
+def _positions(engine: Engine) -> dict[str, str]:
     found = {}
     for name in dss.each(engine, engine.RegControls):
         found[name] = f"tap {engine.RegControls.TapNumber()}"

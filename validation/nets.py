@@ -3,12 +3,12 @@
 import numpy as np
 
 from phaseswap_pp.adapters.opendss.script import Script
-from phaseswap_pp.adapters.pandapower import controllers, storage
+from phaseswap_pp.adapters.pandapower import controllers, net_files
 from phaseswap_pp.adapters.pandapower.grid import read_grid
 from phaseswap_pp.adapters.pandapower.model import PandapowerModel
 from phaseswap_pp.adapters.three_phase import leg_destinations
 from phaseswap_pp.errors import InputError, listing
-from phaseswap_pp.network.points import Switchboard
+from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.validation.pandapower_circuit import bus_name, circuit
 from phaseswap_pp.validation.runpp import runpp_loss_kw
 
@@ -21,7 +21,7 @@ class NetPair:
     def __init__(self, model: PandapowerModel, saved: bytes) -> None:
         self._model = model
         try:
-            self._net = storage.from_own_json(saved.decode())
+            self._net = net_files.from_own_json(saved.decode())
             self._grid = read_grid(self._net, assume_zero_sequence=bool(model.grid.tables.assumed))
         except Exception as error:  # pandapower's reader raises anything at all on a damaged file.
             raise InputError(f"rephased.json cannot be read back: {str(error).rstrip('.')}.") from error

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss.engine import Engine
 from phaseswap_pp.adapters.opendss.load_models import legs_of
-from phaseswap_pp.network.model import GROUND, Network
+from phaseswap_pp.network.model import GROUND, THREE_PHASE, Network
 
 
 class Voltmeters(NamedTuple):
@@ -25,7 +26,7 @@ class Voltmeters(NamedTuple):
             if bus.wiring != "delta":
                 rows += [(node, bus.neutral, bus.base_v) for node in bus.hot]
             elif len(bus.hot) > 1:
-                ring = bus.hot[1:] + bus.hot[:1] if len(bus.hot) == 3 else bus.hot[1:2]
+                ring = bus.hot[1:] + bus.hot[:1] if len(bus.hot) == THREE_PHASE else bus.hot[1:2]
                 rows += [(*pair, bus.base_v * 3**0.5) for pair in zip(bus.hot, ring, strict=False)]
         start, end, base_v = np.array(rows).reshape(-1, 3).T
         return cls(start.astype(int), end.astype(int), base_v)
@@ -51,29 +52,29 @@ def node_names(buses: list[str], network: Network, numbers: np.ndarray) -> list[
     return [f"{buses[bus]}.{number}" for bus, number in zip(network.node_bus.tolist(), numbers.tolist(), strict=True)]
 
 
-def node_places(engine: Any) -> dict[str, int]:
+def node_places(engine: Engine) -> dict[str, int]:
     """Where each node is in `node_voltages`, by its case-folded name."""
     return {name.casefold(): place for place, name in enumerate(engine.Circuit.YNodeOrder(), 1)}
 
 
-def places_of(engine: Any, nodes: Iterable[str]) -> np.ndarray:
+def places_of(engine: Engine, nodes: Iterable[str]) -> np.ndarray:
     """A node that the circuit lacks reads as ground."""
     places = node_places(engine)
     return np.array([places.get(name.casefold(), 0) for name in nodes])
 
 
-def start_from(engine: Any, places: np.ndarray, voltages: np.ndarray) -> None:
+def start_from(engine: Engine, places: np.ndarray, voltages: np.ndarray) -> None:
     """Give a solved engine the first guess for its next solve."""
     pointer, size = engine.YMatrix.VVector(), 16 * (engine.Circuit.NumNodes() + 1)
     guess = np.frombuffer(engine.dss_ffi.buffer(pointer, size), dtype=complex)
     guess[places[places > 0]] = voltages[places > 0]
 
 
-def loss_kw(engine: Any) -> float:
+def loss_kw(engine: Engine) -> float:
     return float(engine.Circuit.Losses()[0]) / 1000
 
 
-def supplies(engine: Any) -> dict[str, Supply]:
+def supplies(engine: Engine) -> dict[str, Supply]:
     """By case-folded name."""
     voltages, element, loads = dss.node_voltages(engine).tolist(), engine.CktElement, engine.Loads
 

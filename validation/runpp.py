@@ -12,7 +12,7 @@ from phaseswap_pp.adapters.pandapower import links
 from phaseswap_pp.adapters.pandapower.caveats import IMPEDANCE_SHUNTS
 from phaseswap_pp.adapters.pandapower.demands import TYPED
 from phaseswap_pp.adapters.pandapower.grid import Grid
-from phaseswap_pp.adapters.pandapower.storage import quietly
+from phaseswap_pp.adapters.pandapower.net_files import quietly
 from phaseswap_pp.adapters.pandapower.tables import TYPICAL, Row, Tables
 
 _TABLES = ("bus", "ext_grid", "line", "trafo", "impedance", "switch", "shunt", "ward", *TYPED)

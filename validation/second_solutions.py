@@ -11,7 +11,7 @@ import numpy as np
 from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.validation import circuits
 from phaseswap_pp.validation.comparison import Comparison
-from phaseswap_pp.validation.solving import Measured, Stage
+from phaseswap_pp.validation.held_run import Measured, Stage
 
 _WIDEST_GAP = 0.02  # Of the loss. More than a few loads on the other side of a jump can explain.
 

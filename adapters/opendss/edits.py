@@ -10,7 +10,7 @@ import numpy as np
 from phaseswap_pp.adapters.opendss.script import quoted
 from phaseswap_pp.adapters.opendss.wiring import Terminal, Wiring
 from phaseswap_pp.network.model import GROUND
-from phaseswap_pp.network.points import Switchboard
+from phaseswap_pp.network.swap_points import Switchboard
 
 Renumbering = dict[str, dict[int, int]]
 

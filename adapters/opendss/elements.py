@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss.engine import Engine
 from phaseswap_pp.adapters.opendss.load_models import (
     FIXED_REACTIVE_MODELS,
     generator_law,
@@ -16,7 +17,7 @@ from phaseswap_pp.adapters.opendss.load_models import (
     load_law,
 )
 from phaseswap_pp.errors import InputError, listing
-from phaseswap_pp.network.laws import Law
+from phaseswap_pp.network.voltage_laws import Law
 
 _UNSUPPORTED = ("Isource", "VCCS", "UPFC", "IndMach012", "GICsource", "GICLine", "VSConverter")
 _VARIABLE = 0
@@ -78,7 +79,7 @@ class Active:
     customers: int = 1
 
 
-def refuse_unsupported(engine: Any) -> None:
+def refuse_unsupported(engine: Engine) -> None:
     if repeated := dss.repeated_names(engine):
         raise InputError(
             f"Two elements share each of the names {listing(repeated)}, so no edit can reach both. Rename one."
@@ -98,7 +99,7 @@ def refuse_unsupported(engine: Any) -> None:
         raise InputError("The circuit is a positive-sequence model, which has no phases. Use the multiphase model.")
 
 
-def passives(engine: Any) -> list[Passive]:
+def passives(engine: Engine) -> list[Passive]:
     voltages = dss.node_voltages(engine)
     found = [_source(engine, name, voltages) for name in dss.each(engine, engine.Vsources)]
     lengths = _lengths_km(engine)
@@ -118,7 +119,7 @@ def passives(engine: Any) -> list[Passive]:
     return found
 
 
-def _lengths_km(engine: Any) -> dict[str, float]:
+def _lengths_km(engine: Engine) -> dict[str, float]:
     """A line without a unit of its own is in its code's."""
     codes = {engine.LineCodes.Name(): engine.LineCodes.Units() for _ in dss.each(engine, engine.LineCodes)}
     lines = engine.Lines
@@ -128,14 +129,14 @@ def _lengths_km(engine: Any) -> dict[str, float]:
     }
 
 
-def _connection(engine: Any) -> tuple[tuple[tuple[int, ...], ...], int, np.ndarray]:
+def _connection(engine: Engine) -> tuple[tuple[tuple[int, ...], ...], int, np.ndarray]:
     element = engine.CktElement
     nodes, width = [int(node) for node in element.NodeRef()], element.NumConductors()
     terminals = tuple(tuple(nodes[start : start + width]) for start in range(0, len(nodes), width))
     return terminals, element.NumPhases(), dss.complex_array(element.YPrim()).reshape(len(nodes), -1).T
 
 
-def _source(engine: Any, name: str, voltages: np.ndarray) -> Passive:
+def _source(engine: Engine, name: str, voltages: np.ndarray) -> Passive:
     terminals, phases, y = _connection(engine)
     entering = dss.complex_array(engine.CktElement.Currents())[:phases]
     across = voltages[list(terminals[0])] - voltages[list(terminals[1])]
@@ -143,7 +144,7 @@ def _source(engine: Any, name: str, voltages: np.ndarray) -> Passive:
     return Passive(name, terminals, phases, y, kv=(engine.Vsources.BasekV(),), emf=emf)
 
 
-def actives(engine: Any, warnings: list[str]) -> list[Active]:
+def actives(engine: Engine, warnings: list[str]) -> list[Active]:
     voltages = dss.node_voltages(engine)
     found, grounded = [], []
     for name in dss.each(engine, engine.Loads):
@@ -154,7 +155,7 @@ def actives(engine: Any, warnings: list[str]) -> list[Active]:
     return found + [_generator(engine, name, voltages) for name in dss.generators(engine)]
 
 
-def _legs(engine: Any, name: str, delta: bool, kv: float) -> tuple[tuple[tuple[int, int], ...], float]:
+def _legs(engine: Engine, name: str, delta: bool, kv: float) -> tuple[tuple[tuple[int, int], ...], float]:
     element = engine.CktElement
     nodes, phases = [int(node) for node in element.NodeRef()], element.NumPhases()
     if element.IsOpen(1, 0):
@@ -169,7 +170,7 @@ def _legs(engine: Any, name: str, delta: bool, kv: float) -> tuple[tuple[tuple[i
 _law = cache(load_law)
 
 
-def _load(engine: Any, name: str) -> Active:
+def _load(engine: Engine, name: str) -> Active:
     loads = engine.Loads
     legs, base_v = _legs(engine, name, loads.IsDelta(), loads.kV())
     model = int(loads.Model())
@@ -180,7 +181,7 @@ def _load(engine: Any, name: str) -> Active:
     return Active(name, legs, base_v, 1000 * power / max(len(legs), 1), law, loads.NumCust())
 
 
-def growth(engine: Any) -> float:
+def growth(engine: Engine) -> float:
     """The active load's growth factor."""
     year = engine.Solution.Year()
     if year == 0:
@@ -195,12 +196,12 @@ def growth(engine: Any) -> float:
     return float(np.prod(rates[listed]))
 
 
-def _numbers(engine: Any, name: str) -> np.ndarray:
+def _numbers(engine: Engine, name: str) -> np.ndarray:
     engine.Text.Command(f'? "{name}"')
     return np.array(re.findall(r"[^\s,\[\]()]+", engine.Text.Result()), dtype=float)
 
 
-def _generator(engine: Any, name: str, voltages: np.ndarray) -> Active:
+def _generator(engine: Engine, name: str, voltages: np.ndarray) -> Active:
     engine.Circuit.SetActiveElement(name)
     value = engine.Properties.Value
     legs, base_v = _legs(engine, name, dss.is_delta(engine), float(value("kV")))

@@ -6,13 +6,18 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from phaseswap_pp.adapters.opendss.script import DATA_FOLDER, Script
-from phaseswap_pp.adapters.opendss.supervision import note_command
+from phaseswap_pp.adapters.opendss.watchdog import note_command
 from phaseswap_pp.errors import InputError
+
+if TYPE_CHECKING:
+    from opendssdirect.OpenDSSDirect import OpenDSSDirect
+
+Engine: TypeAlias = "OpenDSSDirect"  # By name, since only the helper process should pay for the import.
 
 CONTROLS_STILL_MOVING = 485
 _WHOLE_MATRIX = 2
@@ -20,14 +25,14 @@ _MANY_COMMANDS = 20_000
 SWITCHING = ("Fuse", "Recloser", "Relay", "SwtControl")
 
 
-def new_engine() -> Any:
+def new_engine() -> Engine:
     import opendssdirect
 
     return opendssdirect.NewContext()
 
 
 @contextlib.contextmanager
-def scratch_engine(script: Script, unsettled: list[int] | None = None) -> Iterator[Any]:
+def scratch_engine(script: Script, unsettled: list[int] | None = None) -> Iterator[Engine]:
     """For helper processes only: it changes the working directory, and settings that all engines share.
 
     `unsettled` gains what `run` returns.
@@ -50,7 +55,7 @@ def scratch_engine(script: Script, unsettled: list[int] | None = None) -> Iterat
                 engine.Text.Command("clear")
 
 
-def run(engine: Any, script: Script, folder: Path | None = None) -> list[int]:
+def run(engine: Engine, script: Script, folder: Path | None = None) -> list[int]:
     """Run the commands, with their data files laid out in `folder`. Returns those that ran out of control rounds."""
     if folder is not None and script.data:
         (folder / DATA_FOLDER).mkdir(exist_ok=True)
@@ -69,7 +74,7 @@ def run(engine: Any, script: Script, folder: Path | None = None) -> list[int]:
     return unsettled
 
 
-def _run_commands(engine: Any, script: Script, hasty: bool) -> list[int]:
+def _run_commands(engine: Engine, script: Script, hasty: bool) -> list[int]:
     """`hasty` skips the engine's search for a repeated name, whose cost grows with the square of the circuit."""
     from opendssdirect import DSSException
 
@@ -90,7 +95,7 @@ def _run_commands(engine: Any, script: Script, hasty: bool) -> list[int]:
     return unsettled
 
 
-def repeated_names(engine: Any) -> list[str]:
+def repeated_names(engine: Engine) -> list[str]:
     return [name for name, count in Counter(engine.Circuit.AllElementNames()).items() if count > 1]
 
 
@@ -98,17 +103,17 @@ def in_words(error: Any) -> str:
     return re.sub(r"\s+", " ", str(error.args[-1])).strip()[:400]
 
 
-def build_admittances(engine: Any) -> None:
+def build_admittances(engine: Engine) -> None:
     """Bring each element's YPrim up to date, without a solve."""
     engine.Text.Command("buildy")  # Which only marks the loads' as stale.
     engine.Solution.BuildYMatrix(_WHOLE_MATRIX, True)
 
 
-def has_neutral_impedance(engine: Any) -> bool:
+def has_neutral_impedance(engine: Engine) -> bool:
     return engine.Loads.Rneut() >= 0 and not engine.Loads.IsDelta() and engine.CktElement.NodeRef()[-1] != 0
 
 
-def each(engine: Any, kind: Any) -> Iterator[str]:
+def each(engine: Engine, kind: Any) -> Iterator[str]:
     """Make each enabled element of a kind the active one in turn, and give its full name."""
     more = kind.First()
     while more:
@@ -116,7 +121,7 @@ def each(engine: Any, kind: Any) -> Iterator[str]:
         more = kind.Next()
 
 
-def of_classes(engine: Any, kinds: Iterable[str]) -> Iterator[str]:
+def of_classes(engine: Engine, kinds: Iterable[str]) -> Iterator[str]:
     """Like `each`, by class name and with the disabled ones. Finding each by its name is slow in a large circuit."""
     for kind in kinds:
         engine.Circuit.SetActiveClass(kind)
@@ -126,11 +131,11 @@ def of_classes(engine: Any, kinds: Iterable[str]) -> Iterator[str]:
             more = engine.ActiveClass.Next()
 
 
-def generators(engine: Any) -> list[str]:
+def generators(engine: Engine) -> list[str]:
     return [name for kind in (engine.Generators, engine.PVsystems, engine.Storages) for name in each(engine, kind)]
 
 
-def is_set(engine: Any, flag: str) -> bool:
+def is_set(engine: Engine, flag: str) -> bool:
     return engine.Properties.Value(flag).lower().startswith(("y", "t"))
 
 
@@ -139,16 +144,16 @@ def complex_array(values: Any) -> np.ndarray:
     return array if np.iscomplexobj(array) else np.ascontiguousarray(array, dtype=float).view(complex)
 
 
-def node_voltages(engine: Any) -> np.ndarray:
+def node_voltages(engine: Engine) -> np.ndarray:
     """Indexed by an element's NodeRef, so ground is first."""
     return np.append(0, complex_array(engine.Circuit.YNodeVArray()))
 
 
-def is_delta(engine: Any) -> bool:
+def is_delta(engine: Engine) -> bool:
     return engine.Properties.Value("Conn").lower() == "delta"
 
 
-def node_names(engine: Any) -> list[str]:
+def node_names(engine: Engine) -> list[str]:
     """As `bus.number`, in the order of the voltages. That order changes after an edit."""
     spelled = {name.casefold(): name for name in engine.Circuit.AllNodeNames()}
     return [spelled[name.casefold()] for name in engine.Circuit.YNodeOrder()]

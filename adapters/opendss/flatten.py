@@ -8,11 +8,11 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from phaseswap_pp import bounds, files
 from phaseswap_pp.adapters.opendss import paths
 from phaseswap_pp.adapters.opendss.script import DATA_FOLDER, Script, quoted
 from phaseswap_pp.adapters.opendss.syntax import Parameter, expanded, parameters, unquoted
 from phaseswap_pp.errors import InputError
+from phaseswap_pp.runtime import input_limits, text_files
 
 _CONTINUING = {"more", "m", "~"}
 _DEFINING = {"new", "edit", "batchedit", "select", *_CONTINUING}
@@ -70,17 +70,19 @@ class Flattener:
     def _read(self, path: Path) -> None:
         if path.resolve() in map(Path.resolve, self._open):
             raise self._refusal(f"a redirect loop: {' -> '.join(p.name for p in [*self._open, path])}. Remove one.")
-        if len(self._open) >= bounds.MAX_NESTING:
-            raise self._refusal(f"redirects are nested more than {bounds.MAX_NESTING} deep, which is the limit.")
-        if len(self._sources) >= bounds.MAX_SCRIPT_FILES:
-            raise self._refusal(f"the script has more than {bounds.MAX_SCRIPT_FILES:,} redirects, which is the limit.")
-        raw = files.read_bytes(path)
-        text = files.decode(raw, path)
+        if len(self._open) >= input_limits.MAX_NESTING:
+            raise self._refusal(f"redirects are nested more than {input_limits.MAX_NESTING} deep, which is the limit.")
+        if len(self._sources) >= input_limits.MAX_SCRIPT_FILES:
+            raise self._refusal(
+                f"the script has more than {input_limits.MAX_SCRIPT_FILES:,} redirects, which is the limit."
+            )
+        raw = text_files.read_bytes(path)
+        text = text_files.decode(raw, path)
         if len(_CONTROL_CHARACTER.findall(text[:4096])) > 0.03 * len(text[:4096]) + 1:
             raise InputError(f"{path} is not an OpenDSS script: it is not text.")
         wide = raw.count(0) > len(raw) // 4
         not_utf8 = not wide and raw.decode("utf-8", errors="ignore").encode() != raw
-        legacy = not_utf8 and files.is_legacy(raw)
+        legacy = not_utf8 and text_files.is_legacy(raw)
         self._verbatim &= not wide and not _STRAY_BYTES.search(raw)
         self._open.append(path)
         self._sources.append(path)
@@ -124,8 +126,8 @@ class Flattener:
                 self._warnings.append(f"{self._origin[0]}, line {self._origin[1]}: the shell command was not run.")
 
     def _keep(self, line: str) -> None:
-        if len(self._commands) >= bounds.MAX_SCRIPT_COMMANDS:
-            raise self._refusal(f"the script has more than {bounds.MAX_SCRIPT_COMMANDS:,} commands, the limit.")
+        if len(self._commands) >= input_limits.MAX_SCRIPT_COMMANDS:
+            raise self._refusal(f"the script has more than {input_limits.MAX_SCRIPT_COMMANDS:,} commands, the limit.")
         self._commands.append((line, *self._origin))
 
     def _definition(self, line: str) -> str:
@@ -155,8 +157,8 @@ class Flattener:
 
     def _data_file(self, path: Path, binary: bool) -> str:
         if path not in self._data:
-            raw = files.read_bytes(path)
-            content = raw if binary else files.decode(raw, path).encode()
+            raw = text_files.read_bytes(path)
+            content = raw if binary else text_files.decode(raw, path).encode()
             self._verbatim &= content == raw or content == raw.replace(b"\r\n", b"\n")
             self._data[path] = (f"{DATA_FOLDER}/{len(self._data) + 1}.{'bin' if binary else 'txt'}", content)
         return self._data[path][0]

@@ -1,11 +1,11 @@
 """The output of generators and PV over time, as the engine works it out."""
 
-from typing import Any
-
 import numpy as np
 
+from phaseswap_pp.adapters.opendss.engine import Engine
 
-def outputs_kva(engine: Any, names: list[str], hours: np.ndarray) -> np.ndarray:
+
+def outputs_kva(engine: Engine, names: list[str], hours: np.ndarray) -> np.ndarray:
     """By element and step, with irradiance, temperature, efficiency, inverter limits and dispatch.
 
     The engine must be in its time mode.

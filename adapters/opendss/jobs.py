@@ -10,18 +10,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from phaseswap_pp import processes
 from phaseswap_pp.adapters.opendss import engine as dss
-from phaseswap_pp.adapters.opendss import settling, supervision
-from phaseswap_pp.adapters.opendss.copying import loss_warnings, mend
+from phaseswap_pp.adapters.opendss import solution, watchdog
 from phaseswap_pp.adapters.opendss.elements import refuse_unsupported
+from phaseswap_pp.adapters.opendss.engine import Engine
+from phaseswap_pp.adapters.opendss.engine_copy import loss_warnings, mend
 from phaseswap_pp.adapters.opendss.flatten import Flattener
 from phaseswap_pp.adapters.opendss.reader import read_network
 from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.adapters.opendss.shapes import Clock, read_series
 from phaseswap_pp.adapters.opendss.wiring import Wiring, read_wiring
 from phaseswap_pp.network.model import Network
-from phaseswap_pp.warming import OPENDSS_HELPER
+from phaseswap_pp.runtime import helper_process
+from phaseswap_pp.runtime.warm_start import OPENDSS_HELPER
 
 T = TypeVar("T")
 
@@ -38,11 +39,11 @@ def in_helper(job: Callable[..., T], *arguments: Any) -> T:
     with tempfile.TemporaryDirectory(prefix="phaseswap-", ignore_cleanup_errors=True) as name:
         folder = Path(name).absolute()
         try:
-            return processes.call(
-                OPENDSS_HELPER, supervision.supervised, folder, supervision.PATIENCE_S, job, *arguments
+            return helper_process.call(
+                OPENDSS_HELPER, watchdog.supervised, folder, watchdog.PATIENCE_S, job, *arguments
             )
-        except processes.HelperLostError as error:
-            raise supervision.post_mortem(folder, str(error)) from None
+        except helper_process.HelperLostError as error:
+            raise watchdog.post_mortem(folder, str(error)) from None
 
 
 def flatten(master: Path) -> Script:
@@ -64,11 +65,11 @@ def read(source: Path | Script, clock: Clock | None) -> Reading:
         return _read_engine(engine, script, clock)
 
 
-def _read_engine(engine: Any, script: Script, clock: Clock | None) -> Reading:
+def _read_engine(engine: Engine, script: Script, clock: Clock | None) -> Reading:
     refuse_unsupported(engine)
     if original := script.original:
         script = mend(engine, script)
-    held = settling.settle_and_hold(engine)
+    held = solution.settle_and_hold(engine)
     loss_kw = engine.Circuit.Losses()[0] / 1000
     wiring = read_wiring(engine)
     network = read_network(engine, wiring, held)

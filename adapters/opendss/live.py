@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from phaseswap_pp.adapters.opendss import engine as dss
-from phaseswap_pp.adapters.opendss import settling
-from phaseswap_pp.adapters.opendss.copying import ORIGIN, USE_THE_MASTER, describe
+from phaseswap_pp.adapters.opendss import solution
+from phaseswap_pp.adapters.opendss.engine import Engine
+from phaseswap_pp.adapters.opendss.engine_copy import ORIGIN, USE_THE_MASTER, describe
 from phaseswap_pp.adapters.opendss.script import DATA_FOLDER, Script, quoted
 from phaseswap_pp.adapters.opendss.syntax import parameters
 from phaseswap_pp.errors import InputError
@@ -30,7 +31,7 @@ def is_engine(model: Any) -> bool:
     return all(hasattr(model, part) for part in ("Circuit", "CktElement", "Text", "Basic"))
 
 
-def script_of(engine: Any) -> Script:
+def script_of(engine: Engine) -> Script:
     """The circuit as it stands, with its present taps and capacitor steps."""
     from opendssdirect.enums import DSSSaveFlags as Flags
 
@@ -51,7 +52,7 @@ def script_of(engine: Any) -> Script:
 
 
 @contextlib.contextmanager
-def _selection_kept(engine: Any) -> Iterator[None]:
+def _selection_kept(engine: Engine) -> Iterator[None]:
     from opendssdirect import DSSException
 
     kept = []
@@ -70,7 +71,7 @@ def _selection_kept(engine: Any) -> Iterator[None]:
                 put(selected)
 
 
-def _without_files(engine: Any, line: str) -> str:
+def _without_files(engine: Engine, line: str) -> str:
     """The files may have changed or gone since they were read, so their numbers come from the engine."""
     found = list(parameters(line))
     name = found[1][1]
@@ -100,11 +101,11 @@ def engine_from(script: Script, edits: Script | None = None) -> Any:
             for text, file, line in script.commands
         )
         dss.run(engine, replace(script, commands=commands), Path(scratch))
-        settling.settle(engine)
+        solution.settle(engine)
         if edits is not None:
             mode = engine.Solution.ControlMode()
             engine.Text.Command("set controlmode=off")
             dss.run(engine, edits)
-            settling.solve(engine)
+            solution.solve(engine)
             engine.Solution.ControlMode(mode)
     return engine

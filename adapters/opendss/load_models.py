@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TypeVar
 
-from phaseswap_pp.network.laws import CONSTANT_IMPEDANCE, Law, Response
+from phaseswap_pp.network.voltage_laws import CONSTANT_IMPEDANCE, Law, Response
 
 T = TypeVar("T")
 

@@ -1,12 +1,12 @@
 """One LoadShape, and its value at any hour."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from phaseswap_pp import bounds
+from phaseswap_pp.adapters.opendss.engine import Engine
 from phaseswap_pp.errors import InputError
+from phaseswap_pp.runtime import input_limits
 
 _SAME_HOUR = 1e-5
 
@@ -55,10 +55,10 @@ class Shape:
         return abs(self.hours[self._last_point(hours)] - self._wrapped(hours)) < _SAME_HOUR
 
 
-def read_shape(engine: Any, name: str) -> Shape:
+def read_shape(engine: Engine, name: str) -> Shape:
     shape = engine.LoadShape
     shape.Name(name)
-    bounds.check_steps(shape.Npts())
+    input_limits.check_steps(shape.Npts())
     value = engine.Properties.Value
     p, interval = np.array(shape.PMult()), shape.HrInterval()
     q = np.array(shape.QMult()) if any(character.isdigit() for character in value("QMult")) else None

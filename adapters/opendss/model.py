@@ -1,16 +1,16 @@
 """An OpenDSS circuit as a study's model."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from phaseswap_pp.adapters.opendss import jobs
 from phaseswap_pp.adapters.opendss.edits import edit_commands
+from phaseswap_pp.adapters.opendss.engine import Engine
 from phaseswap_pp.adapters.opendss.live import engine_from
 from phaseswap_pp.adapters.opendss.script import Script, comment, quoted
 from phaseswap_pp.adapters.opendss.shapes import Clock
-from phaseswap_pp.network.points import Switchboard
+from phaseswap_pp.network.swap_points import Switchboard
 
 
 class OpenDSSModel:
@@ -23,7 +23,7 @@ class OpenDSSModel:
         self.name, self.clock = name or reading.network.name, clock
         self.sources = reading.script.sources
 
-    def rephased(self, board: Switchboard, choice: np.ndarray) -> Any:
+    def rephased(self, board: Switchboard, choice: np.ndarray) -> Engine:
         edits = Script.of("\n".join(edit_commands(self.wiring, board, choice)), "moves.dss")
         return engine_from(self.script, edits)
 

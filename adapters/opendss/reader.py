@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from phaseswap_pp.adapters.opendss import engine as dss
 from phaseswap_pp.adapters.opendss.elements import Active, Passive, actives, passives
+from phaseswap_pp.adapters.opendss.engine import Engine
 from phaseswap_pp.adapters.opendss.phasing import Phasing
 from phaseswap_pp.adapters.opendss.wiring import Wiring
 from phaseswap_pp.errors import InputError, listing
@@ -20,7 +20,7 @@ _BACK_FED_PU = 1e-3
 _CONTROLS = ("RegControl", "CapControl", "InvControl", "ExpControl", "StorageController", "GenDispatcher")
 
 
-def read_network(engine: Any, wiring: Wiring, held: list[str]) -> Network:
+def read_network(engine: Engine, wiring: Wiring, held: list[str]) -> Network:
     warnings: list[str] = []
     elements, devices = passives(engine), actives(engine, warnings)
     voltages = dss.node_voltages(engine)
@@ -73,7 +73,7 @@ def read_network(engine: Any, wiring: Wiring, held: list[str]) -> Network:
     )
 
 
-def _tripped(engine: Any) -> str:
+def _tripped(engine: Engine) -> str:
     """With OpenDSS's default rating of 1 A, a fuse blows in the base case."""
     devices = dss.of_classes(engine, ("Fuse", "Recloser", "Relay"))
     opened = [name for name in devices if engine.CktElement.Enabled() and "open" in engine.Properties.Value("State")]
@@ -113,7 +113,7 @@ def _connected(elements: list[Passive], devices: list[Active]) -> list[int]:
     return sorted(found - {0})
 
 
-def _bus(engine: Any, name: str, nodes: list[int], phasing: Phasing, node_of: list[int], off_base: list[str]) -> Bus:
+def _bus(engine: Engine, name: str, nodes: list[int], phasing: Phasing, node_of: list[int], off_base: list[str]) -> Bus:
     hot = [node for node in nodes if node in phasing.phase]
     neutral = next((node for node in nodes if node in phasing.neutrals), 0)
     wiring = phasing.classify(hot, neutral)

@@ -1,20 +1,21 @@
 """A circuit's own daily or yearly shapes, by OpenDSS's rules."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from phaseswap_pp import bounds
 from phaseswap_pp.adapters.opendss import engine as dss
-from phaseswap_pp.adapters.opendss import settling
+from phaseswap_pp.adapters.opendss import solution
 from phaseswap_pp.adapters.opendss.elements import growth
+from phaseswap_pp.adapters.opendss.engine import Engine
 from phaseswap_pp.adapters.opendss.generation import outputs_kva
 from phaseswap_pp.adapters.opendss.load_models import FIXED_REACTIVE_MODELS
 from phaseswap_pp.adapters.opendss.load_shape import Shape, read_shape
 from phaseswap_pp.adapters.opendss.script import quoted
 from phaseswap_pp.errors import InputError, listing
-from phaseswap_pp.network.model import Network, Series
+from phaseswap_pp.network.model import Network
+from phaseswap_pp.network.series import Series
+from phaseswap_pp.runtime import input_limits
 
 _EXEMPT = 2
 _Scaled = tuple[float, int]  # A factor, and the column that it multiplies.
@@ -44,12 +45,12 @@ class _Columns:
         return peak, column
 
 
-def start_clock(engine: Any, mode: str, step_hours: float) -> None:
+def start_clock(engine: Engine, mode: str, step_hours: float) -> None:
     """Each solve is then one step, with the controls held and storage at its snapshot output."""
     engine.Text.Command("set controlmode=off")
     for name in list(dss.each(engine, engine.Storages)):
         engine.Text.Command(f"edit {quoted(name)} dispmode=external kwhrated=1e15 %reserve=0 %stored=50")
-    settling.set_mode(engine, mode)
+    solution.set_mode(engine, mode)
     engine.Text.Command("set controlmode=off number=1")
     engine.Solution.StepSize(_seconds(step_hours))
 
@@ -58,7 +59,7 @@ def _seconds(hours: float) -> float:
     return round(3600 * hours, 6)
 
 
-def read_series(engine: Any, network: Network, clock: Clock) -> tuple[Series, list[str]]:
+def read_series(engine: Engine, network: Network, clock: Clock) -> tuple[Series, list[str]]:
     """Leaves the engine unfit for anything else."""
     named = _shape_names(engine, network, clock.mode)
     shapes = {name: read_shape(engine, name) for name in sorted(set(named.values())) if name}
@@ -68,7 +69,7 @@ def read_series(engine: Any, network: Network, clock: Clock) -> tuple[Series, li
     step = clock.step_hours or min(shape.step_hours for shape in shapes.values())
     steps = clock.steps or max(1, round(max(shape.hours[-1] for shape in shapes.values()) / step))
     generators = [name for name in named if name.startswith(("Generator.", "PVSystem."))]
-    bounds.check_steps(steps, 2 * (len(shapes) + len(generators)))
+    input_limits.check_steps(steps, 2 * (len(shapes) + len(generators)))
     # The engine's own arithmetic, which decides the steps that fall halfway between two points.
     whole, seconds = np.divmod(_seconds(step) * np.arange(1, steps + 1), 3600)
     hours = whole + seconds / 3600
@@ -107,7 +108,7 @@ def _warnings(named: dict[str, str], shapes: dict[str, Shape], hours: np.ndarray
     return warnings
 
 
-def _shape_names(engine: Any, network: Network, mode: str) -> dict[str, str]:
+def _shape_names(engine: Engine, network: Network, mode: str) -> dict[str, str]:
     """Each device's shape, or ""."""
     value, supplied = engine.Properties.Value, {device.name for device in network.devices}
     for name in dss.each(engine, engine.Vsources):
@@ -128,7 +129,7 @@ def _shape_names(engine: Any, network: Network, mode: str) -> dict[str, str]:
 
 
 def _load_series(
-    engine: Any, named: dict[str, str], shapes: dict[str, Shape], hours: np.ndarray, columns: _Columns, mode: str
+    engine: Engine, named: dict[str, str], shapes: dict[str, Shape], hours: np.ndarray, columns: _Columns, mode: str
 ) -> dict[str, tuple[_Scaled, _Scaled]]:
     """Each load's kW and kvar."""
     loads, found = engine.Loads, {}

@@ -3,9 +3,10 @@
 import re
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from phaseswap_pp.adapters.opendss import engine as dss
+from phaseswap_pp.adapters.opendss.engine import Engine
 from phaseswap_pp.adapters.opendss.script import quoted
 
 # Controls and meters, each with a property that can be set again to no other effect than to look at its element anew.
@@ -58,7 +59,7 @@ def parse_terminal(text: str, phases: int, conductors: int) -> Terminal:
     return Terminal(bus, tuple(numbers[:conductors]))
 
 
-def read_wiring(engine: Any) -> Wiring:
+def read_wiring(engine: Engine) -> Wiring:
     terminals, disabled = {}, dict[str, None]()
     buses: list[tuple[str, str, tuple[Terminal, ...]]] = []
     phases, watching = [], []
@@ -90,7 +91,7 @@ def read_wiring(engine: Any) -> Wiring:
     return Wiring(terminals, disabled, tuple(buses), tuple(phases), tuple(watchers))
 
 
-def _restoring(engine: Any, control: str, switched: str) -> list[str]:
+def _restoring(engine: Engine, control: str, switched: str) -> list[str]:
     """An edit makes a fuse or a relay close its line, and a storage controller set its fleet's rates."""
     element, value = engine.CktElement, engine.Properties.Value
     if control.startswith("StorageController."):

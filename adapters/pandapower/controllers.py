@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phaseswap_pp import bounds
 from phaseswap_pp.adapters.pandapower.caveats import is_const_control
 from phaseswap_pp.adapters.pandapower.demands import TYPED
 from phaseswap_pp.adapters.pandapower.tables import Row, Tables
 from phaseswap_pp.adapters.profiles.index import index_times
 from phaseswap_pp.adapters.profiles.resampling import resampling
 from phaseswap_pp.errors import InputError, listing
-from phaseswap_pp.network.model import Network, Series
+from phaseswap_pp.network.model import Network
+from phaseswap_pp.network.series import Series
+from phaseswap_pp.runtime import input_limits
 
 _POWER = re.compile(r"([pq])_(?:([abc])_)?(?:mw|mvar)")
 _SNAPSHOT = "Take it out of service, or pass --shapes none to study the net's own values."
@@ -62,7 +63,7 @@ def read_series(tables: Tables, network: Network, step_hours: float | None) -> t
         factors = [given[row.name].get(name) for name in (variable, "scaling")]
         fixed = [row.number(name) for name in (variable, "scaling") if name not in given[row.name]]
         varying = np.prod([np.ones(len(index)), *(factor for factor in factors if factor is not None)], axis=0)
-        bounds.check_steps(max(len(index), resampled.steps), len(columns) + 1)
+        input_limits.check_steps(max(len(index), resampled.steps), len(columns) + 1)
         return math.prod(fixed), columns.setdefault(varying.tobytes(), len(columns))
 
     legs = []

@@ -10,13 +10,13 @@ from typing import Any
 import networkx as nx
 import pandas as pd
 
-from phaseswap_pp import bounds
 from phaseswap_pp.adapters.pandapower import caveats, links
 from phaseswap_pp.adapters.pandapower.demands import ASYMMETRIC, TYPED, Demand, read_demands
 from phaseswap_pp.adapters.pandapower.links import Link
 from phaseswap_pp.adapters.pandapower.tables import Row, Tables
 from phaseswap_pp.adapters.pandapower.topology import ENDS, Topology, read_topology
 from phaseswap_pp.errors import InputError, listing
+from phaseswap_pp.runtime import input_limits
 
 _IDEAL = 1e-8  # pandapower's source is ideal in the positive sequence; this share of Z2 stands for that.
 
@@ -47,7 +47,7 @@ class Grid:
 
 def read_grid(net: Any, assume_zero_sequence: bool, saved_by: str = "") -> Grid:
     if isinstance(net["bus"], pd.DataFrame):
-        bounds.check_nodes(3 * len(net["bus"]))
+        input_limits.check_nodes(3 * len(net["bus"]))
     tables = Tables(net, assume_zero_sequence)
     topology = read_topology(tables)
     rows, fused = topology.branches, topology.fused

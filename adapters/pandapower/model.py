@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phaseswap_pp.adapters.pandapower import controllers, storage
+from phaseswap_pp.adapters.pandapower import controllers, net_files
 from phaseswap_pp.adapters.pandapower.demands import ASYMMETRIC
 from phaseswap_pp.adapters.pandapower.grid import no_return_path, read_grid
 from phaseswap_pp.adapters.pandapower.phase_domain import build_network
 from phaseswap_pp.adapters.three_phase import leg_destinations
 from phaseswap_pp.errors import InputError
-from phaseswap_pp.network.points import Switchboard
+from phaseswap_pp.network.swap_points import Switchboard
 
 
 class PandapowerModel:
@@ -47,7 +47,7 @@ class PandapowerModel:
                     raise no_return_path(device.name, grid.tables, grid.links, grid.ungrounded)
 
     def rephased(self, board: Switchboard, choice: np.ndarray) -> Any:
-        net = storage.copy_of(self.net)
+        net = net_files.copy_of(self.net)
         self.grid.tables.write_assumed(net)
         moved = {board.network.devices[index].name: order for index, order in leg_destinations(board, choice).items()}
         for table in ASYMMETRIC:
@@ -55,7 +55,7 @@ class PandapowerModel:
             for form in ("p_{}_mw", "q_{}_mvar") if len(orders) else ():
                 columns = [form.format(phase) for phase in "abc"]
                 net[table][columns] = np.take_along_axis(net[table][columns].to_numpy(), orders.argsort(axis=1), axis=1)
-        with storage.quietly():
+        with net_files.quietly():
             controllers.move_profiles(net, moved)
         for name, results in net.items():  # Results of the old phases would mislead.
             if name.startswith("res_") and isinstance(results, pd.DataFrame):
@@ -63,4 +63,4 @@ class PandapowerModel:
         return net
 
     def files(self, board: Switchboard, choice: np.ndarray, steps: list[str]) -> dict[str, bytes]:
-        return {"rephased.json": storage.to_json(self.rephased(board, choice)).encode()}
+        return {"rephased.json": net_files.to_json(self.rephased(board, choice)).encode()}

@@ -9,8 +9,8 @@ from phaseswap_pp.adapters.pandapower.demands import ASYMMETRIC, Demand
 from phaseswap_pp.adapters.pandapower.grid import Grid
 from phaseswap_pp.adapters.pandapower.links import Link, Pi
 from phaseswap_pp.adapters.three_phase import BALANCED, bus_nodes, legs, source_branch, three_phase_network
-from phaseswap_pp.network.laws import Law, Response
 from phaseswap_pp.network.model import Branch, Bus, Device, Network
+from phaseswap_pp.network.voltage_laws import Law, Response
 
 _TO_PHASES = np.column_stack([np.ones(3), BALANCED, BALANCED.conj()])
 _PROJECTIONS = np.array([np.outer(column, column.conj()) / 3 for column in _TO_PHASES.T])

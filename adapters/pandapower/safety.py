@@ -4,8 +4,8 @@ import contextlib
 import json
 from typing import Any
 
-from phaseswap_pp import bounds
 from phaseswap_pp.errors import InputError
+from phaseswap_pp.runtime import input_limits
 
 _NUMPY = {"array", "bool", "bool_", "intc", "longlong", "str_", "float16", "float32", "float64"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
@@ -71,7 +71,7 @@ def vet_text(text: str, origin: str, depth: int = 0) -> Any:
         raise _too_deep(origin) from None
     vet(parsed, origin, depth + 1)
     level = [parsed]
-    for _ in range(depth, bounds.MAX_NESTING):
+    for _ in range(depth, input_limits.MAX_NESTING):
         inner = (each.values() if isinstance(each, dict) else each for each in level if isinstance(each, dict | list))
         if not (level := [value for values in inner for value in values if isinstance(value, dict | list)]):
             return parsed
@@ -80,7 +80,7 @@ def vet_text(text: str, origin: str, depth: int = 0) -> Any:
 
 def vet(value: Any, origin: str, depth: int = 0) -> None:
     """Look for JSON in a string, or in the strings of nested lists."""
-    if depth > bounds.MAX_NESTING:
+    if depth > input_limits.MAX_NESTING:
         raise _too_deep(origin)
     if isinstance(value, list):
         for inner in value:
@@ -92,7 +92,7 @@ def vet(value: Any, origin: str, depth: int = 0) -> None:
 
 
 def _too_deep(origin: str) -> InputError:
-    return InputError(f"{origin} is nested more than {bounds.MAX_NESTING} deep, which is the limit.")
+    return InputError(f"{origin} is nested more than {input_limits.MAX_NESTING} deep, which is the limit.")
 
 
 def _is_inline(content: Any) -> bool:

@@ -6,17 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from phaseswap_pp import files
 from phaseswap_pp.adapters.pandapower.safety import vet
 from phaseswap_pp.adapters.pandapower.tables import Row, is_blank
 from phaseswap_pp.errors import InputError
+from phaseswap_pp.runtime import text_files
 
 _WHOLE = re.compile(r"\d{1,15}(\.0)?")
 
 
 def read_sheets(path: Path) -> dict[str, pd.DataFrame]:
     """Vetted tables, with each number and flag that was typed as text made one again."""
-    files.check_workbook(path)
+    text_files.check_workbook(path)
     try:
         raw = pd.read_excel(
             path, sheet_name=None, header=None, dtype=object, keep_default_na=False, na_values=[""], engine="openpyxl"

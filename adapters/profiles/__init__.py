@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phaseswap_pp import bounds
 from phaseswap_pp.adapters.profiles.delimited import read_delimited
 from phaseswap_pp.adapters.profiles.directions import EXPORT, IMPORT, netted, read_directions
 from phaseswap_pp.adapters.profiles.filling import Filler
@@ -23,8 +22,10 @@ from phaseswap_pp.adapters.profiles.table import Table
 from phaseswap_pp.adapters.profiles.times import read_moments
 from phaseswap_pp.adapters.profiles.units import doubt_caption, settle_units
 from phaseswap_pp.errors import InputError, listing
-from phaseswap_pp.network.model import PHASES, Network, Series
+from phaseswap_pp.network.model import PHASES, Network
+from phaseswap_pp.network.series import Series
 from phaseswap_pp.options import Inputs
+from phaseswap_pp.runtime import input_limits
 
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old or a password-protected Excel workbook. Save it as a plain .xlsx",
@@ -51,7 +52,7 @@ def read_profiles(network: Network, inputs: Inputs) -> tuple[Series, list[str]]:
     del table, layout  # The text of a large file outweighs its numbers.
     kinds = settle_units(found, inputs.profile_unit, source)
     resampled = resampling(grid.steps, grid.step_hours, inputs.step_hours, source, warnings)
-    bounds.check_steps(max(resampled.steps, grid.steps), len(found) + 1)
+    input_limits.check_steps(max(resampled.steps, grid.steps), len(found) + 1)
 
     filler = Filler(grid, source)
     two_way = {}
@@ -87,7 +88,7 @@ def _open(profiles: Any, names: Names, warnings: list[str]) -> Table:
         raise InputError(f"A {type(profiles).__name__} holds no profiles that we read. Pass a path or a DataFrame.")
     path = Path(profiles)
     try:
-        bounds.check_file(path)
+        input_limits.check_file(path)
         with path.open("rb") as stream:
             mark = stream.read(4)  # Exports are often named for what they are not.
     except OSError as error:

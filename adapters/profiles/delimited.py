@@ -11,12 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from phaseswap_pp import files
 from phaseswap_pp.adapters.profiles.heading import HEAD_ROWS, Heading, find_heading, no_heading
 from phaseswap_pp.adapters.profiles.names import Names
 from phaseswap_pp.adapters.profiles.numbers import holds_numbers
 from phaseswap_pp.adapters.profiles.table import PADDING, Column, Table
 from phaseswap_pp.errors import InputError
+from phaseswap_pp.runtime import text_files
 
 _DELIMITERS = "\t;,|~^ "
 _HEAD_CHARACTERS = 1 << 18
@@ -26,7 +26,7 @@ _BLOCK_BYTES = 1 << 24
 
 
 def read_delimited(path: Path, names: Names) -> Table:
-    text = files.read_text(path)
+    text = text_files.read_text(path)
     if "\0" in text:
         raise InputError(f"{path} is not text. Give profiles as CSV, .xlsx or Parquet.")
     head = _head(text)

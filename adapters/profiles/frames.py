@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from phaseswap_pp import bounds
 from phaseswap_pp.adapters.profiles.table import Column, Table, quoted, spelled
 from phaseswap_pp.errors import InputError
+from phaseswap_pp.runtime import input_limits
 
 
 def read_parquet(path: Path) -> Table:
@@ -19,12 +19,12 @@ def read_parquet(path: Path) -> Table:
         with path.open("rb") as stream:
             file = parquet.ParquetFile(stream)
             about = file.metadata
-            if about.num_rows * about.num_columns > bounds.MAX_SERIES_VALUES:
-                bounds.check_steps(about.num_rows, about.num_columns)
+            if about.num_rows * about.num_columns > input_limits.MAX_SERIES_VALUES:
+                input_limits.check_steps(about.num_rows, about.num_columns)
             unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-            if unpacked > bounds.MAX_FILE_BYTES:
+            if unpacked > input_limits.MAX_FILE_BYTES:
                 raise InputError(
-                    f"{path} unpacks to {unpacked >> 20:,} MB; the limit is {bounds.MAX_FILE_BYTES >> 20:,} MB."
+                    f"{path} unpacks to {unpacked >> 20:,} MB; the limit is {input_limits.MAX_FILE_BYTES >> 20:,} MB."
                 )
             as_arrow = {kind: pd.ArrowDtype(kind) for kind in (pa.string(), pa.large_string())}
             frame = file.read().to_pandas(types_mapper=as_arrow.get)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from phaseswap_pp import bounds
 from phaseswap_pp.adapters.profiles.dates import DAY, is_change_day
 from phaseswap_pp.adapters.profiles.table import Column, Table
 from phaseswap_pp.adapters.profiles.times import Moments
 from phaseswap_pp.errors import counted
+from phaseswap_pp.runtime import input_limits
 
 _EPOCH = dt.datetime(1970, 1, 1)
 
@@ -58,7 +58,7 @@ def lay_grid(table: Table, column: Column, moments: Moments, step_hours: float |
     if not spacing.fits:
         time, problem = spacing.misfit(f"{spacing.stride / 60:g} minutes" if moments.timed else f"{spacing.stride}")
         raise table.fault(int((ticks == time).argmax()), column, problem)
-    bounds.check_steps(spacing.steps)
+    input_limits.check_steps(spacing.steps)
 
     timed, first = moments.timed and spacing.steps > 1, int(spacing.times[0])
     if not timed and step_hours is None:

@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from phaseswap_pp import bounds
 from phaseswap_pp.adapters.profiles import words
 from phaseswap_pp.adapters.profiles.dates import (
     DATE_AND_CLOCK,
@@ -23,6 +22,7 @@ from phaseswap_pp.adapters.profiles.dates import (
 from phaseswap_pp.adapters.profiles.periods import HOUR, Days, elapsed_seconds, period_seconds
 from phaseswap_pp.adapters.profiles.table import Column, Table, quoted
 from phaseswap_pp.options import Inputs
+from phaseswap_pp.runtime import input_limits
 
 _Coded = tuple[np.ndarray, list[str]]  # Each row's index into the distinct texts.
 _NUMBER = r"^[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?$"
@@ -42,8 +42,8 @@ class Moments:
 def read_moments(table: Table, column: Column, clock: Column | None, inputs: Inputs, warnings: list[str]) -> Moments:
     """`column` holds the whole time, or only the date if there is a `clock`."""
     codes, labels = column.coded
-    if len(labels) > 4 * bounds.MAX_STEPS:  # One time may have several spellings, but not many.
-        bounds.check_steps(len(labels))
+    if len(labels) > 4 * input_limits.MAX_STEPS:  # One time may have several spellings, but not many.
+        input_limits.check_steps(len(labels))
     if _share(labels, _COMPACT) == 1:
         labels = pc.utf8_rtrim(pc.replace_substring_regex(labels, _COMPACT, r"\1T\2"), "T")
     elif clock is None and _share(labels, _NUMBER) > 0.5:

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import openpyxl
 
-from phaseswap_pp import bounds, files
 from phaseswap_pp.adapters.profiles.heading import HEAD_ROWS, find_heading, no_heading
 from phaseswap_pp.adapters.profiles.merges import merged_ranges, spread_across, spread_down
 from phaseswap_pp.adapters.profiles.names import Names
 from phaseswap_pp.adapters.profiles.table import Column, Table, quoted, spelled
 from phaseswap_pp.errors import InputError, listing
+from phaseswap_pp.runtime import input_limits, text_files
 
 _EXCEL_ROWS = 1 << 20
 
 
 def read_workbook(path: Path, names: Names, warnings: list[str]) -> Table:
-    files.check_workbook(path)
+    text_files.check_workbook(path)
     try:
         with path.open("rb") as stream, python_warnings.catch_warnings():
             python_warnings.simplefilter("ignore")  # Of styles and extensions, which hold no data.
@@ -53,8 +53,8 @@ def _first_table(book: Any, source: str, names: Names, warnings: list[str]) -> T
         if row.count(None) < len(row):
             rows.append(list(row))
             numbers.append(number)
-            if len(rows) * len(row) > bounds.MAX_SERIES_VALUES:
-                bounds.check_steps(len(rows), len(row))
+            if len(rows) * len(row) > input_limits.MAX_SERIES_VALUES:
+                input_limits.check_steps(len(rows), len(row))
     merged = spread_down(rows, numbers, merges[sheet])
     cells = zip_longest(heading.names, zip_longest(*rows))
     columns = [Column.of_objects(name or "", column or [None] * len(rows)) for name, column in cells]

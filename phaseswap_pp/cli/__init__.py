@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from phaseswap_pp.cli.batch import batch
 from phaseswap_pp.cli.commands import app
 from phaseswap_pp.cli.console import reporting
+from phaseswap_pp.cli.inspect import inspect
 from phaseswap_pp.cli.process import own_process
 
-app.command()(batch)
+for command in (inspect, batch):
+    app.command()(command)
 
 
 def run(arguments: Sequence[str] | None = None) -> None:

@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -38,14 +38,16 @@ def batch(
     timeout: Annotated[
         float, typer.Option(metavar="SECONDS", help="A feeder fails if it takes longer.")
     ] = DEFAULT_TIMEOUT_S,
-    force: Annotated[bool, typer.Option("--force", help="Run every feeder again, and replace all results.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", metavar="", help="Run every feeder again, and replace all results.")
+    ] = False,
     as_json: Json = False,
-    **flags: Any,
+    **flags: object,
 ) -> None:
     """Study many models with one set of options, and rank them by saving."""
     options = Options(**keywords(flags))
     from phaseswap_pp.fleet import summary
-    from phaseswap_pp.fleet.running import Resources, run_batch
+    from phaseswap_pp.fleet.batch import Resources, run_batch
 
     resources = Resources(scheduler=scheduler, workers=workers, timeout=timeout)
     entries = [*(inputs or ()), *(f"@{path}" for path in lists or ())]

@@ -2,23 +2,23 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import phaseswap_pp
 from phaseswap_pp.cli.console import progress_bar
-from phaseswap_pp.cli.flags import POINTS, READING, STUDY, keywords, with_flags
+from phaseswap_pp.cli.flags import READING, STUDY, keywords, with_flags
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.options import Options
-from phaseswap_pp.warming import warm_up
+from phaseswap_pp.runtime.warm_start import warm_up
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 _INPUT_HELP = "A .dss master, a pandapower .json or .xlsx, or node8, node25, node37 or european-lv."
 Input = Annotated[str, typer.Argument(metavar="INPUT", help=_INPUT_HELP, show_default=False)]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace earlier results.")]
+Json = Annotated[bool, typer.Option("--json", metavar="", help="Print JSON in place of the summary.")]
+Force = Annotated[bool, typer.Option("--force", metavar="", help="Replace earlier results.")]
 PlanFile = Annotated[Path, typer.Option(metavar="FILE", help="A plan.json.", show_default=False)]
 
 
@@ -31,7 +31,7 @@ def _print_version(asked: bool) -> None:
 @app.callback()
 def _top(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+        bool, typer.Option("--version", metavar="", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
     """Which loads and laterals to move to another phase, in what order, and what that saves.
@@ -50,13 +50,13 @@ def optimize(
     ] = None,
     force: Force = False,
     as_json: Json = False,
-    **flags: Any,
+    **flags: object,
 ) -> None:
     """Find the moves, put them in order, and check them in OpenDSS."""
     options = Options(**keywords(flags))
     warm_up(model, checks=options.verify)
-    from phaseswap_pp import study
     from phaseswap_pp.report.terminal import print_plan
+    from phaseswap_pp.study import optimize as study
 
     with progress_bar("Searching (Ctrl-C keeps the best so far)") as advance:
         plan = study.optimize(model, options, out, force=force, progress=advance)
@@ -76,7 +76,7 @@ def evaluate(
     plan: Annotated[Path | None, typer.Option(metavar="FILE", help="A plan.json, whose moves are made first.")] = None,
     connections: Annotated[str | None, typer.Option(metavar="2,4,5,...", help="The paper's vector of codes.")] = None,
     as_json: Json = False,
-    **flags: Any,
+    **flags: object,
 ) -> None:
     """Solve the model as it is, or with a plan's moves."""
     try:
@@ -91,7 +91,7 @@ def evaluate(
     from phaseswap_pp.report.terminal import print_state
 
     state = phaseswap_pp.evaluate(model, plan, connections=codes, **keywords(flags))
-    _print_json(state.to_dict()) if as_json else print_state(state)
+    print_json(state.to_dict()) if as_json else print_state(state)
 
 
 @app.command()
@@ -101,48 +101,30 @@ def apply(
     plan: PlanFile,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the rephased model goes.", show_default=False)],
     force: Force = False,
-    **flags: Any,
+    **flags: object,
 ) -> None:
     """Write the model with a plan's moves made."""
     warm_up(model, checks=False)
-    from phaseswap_pp import study
+    from phaseswap_pp.study import apply as study
 
     saved = phaseswap_pp.load_plan(plan)
-    fitted = study.apply(model, saved, out, keywords(flags), force=force)
-    losses = f"{fitted.before.loss_kw:.6g} kW to {fitted.after.loss_kw:.6g} kW"
+    replayed = study.apply(model, saved, out, keywords(flags), force=force)
+    losses = f"{replayed.before.loss_kw:.6g} kW to {replayed.after.loss_kw:.6g} kW"
     print(f"Losses go from {losses}. The rephased model is in {out}")
     raise typer.Exit(0 if saved.ok else 1)
 
 
 @app.command()
 @with_flags(READING)
-def verify(model: Input, plan: PlanFile, as_json: Json = False, **flags: Any) -> None:
+def verify(model: Input, plan: PlanFile, as_json: Json = False, **flags: object) -> None:
     """Check a saved plan in OpenDSS."""
     warm_up(model, checks=True)
     from phaseswap_pp.report.terminal import print_verification
 
     verification = phaseswap_pp.verify(model, plan, **keywords(flags))
-    _print_json(verification.to_dict()) if as_json else print_verification(verification)
+    print_json(verification.to_dict()) if as_json else print_verification(verification)
     raise typer.Exit(0 if verification.passed else 1)
 
 
-@app.command()
-@with_flags(POINTS | READING)
-def inspect(
-    model: Input,
-    everything: Annotated[bool, typer.Option("--all", help="Name every element that cannot move.")] = False,
-    as_json: Json = False,
-    **flags: Any,
-) -> None:
-    """List the swap points, and what cannot move and why."""
-    options = Options(**keywords(flags))
-    warm_up(model, checks=False)
-    from phaseswap_pp import study
-    from phaseswap_pp.report.terminal import print_points
-
-    rows = study.inspect(model, options)
-    _print_json(rows) if as_json else print_points(rows, everything=everything)
-
-
-def _print_json(value: Any) -> None:
+def print_json(value: object) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))

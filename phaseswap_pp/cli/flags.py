@@ -2,16 +2,17 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any, NamedTuple
+from types import GenericAlias
+from typing import Annotated, NamedTuple
 
 import typer
 
-from phaseswap_pp.options import METHODS, MOVES, OBJECTIVES, flag
+from phaseswap_pp.options import METHODS, MOVES, OBJECTIVES, Keywords, flag
 
 
 class Flag(NamedTuple):
     name: str
-    kind: Any
+    kind: type | GenericAlias
     value: str
     help: str
 
@@ -93,9 +94,9 @@ def with_flags(panels: Panels) -> Callable[[Callable[..., None]], Callable[..., 
 
 def _parameter(each: Flag, panel: str) -> inspect.Parameter:
     # A long list of choices would squeeze every other flag's help.
-    value, words = (
-        ("NAME", f"{each.value.replace('|', ', ')}. {each.help}") if "|" in each.value else (each.value, each.help)
-    )
+    is_choice = "|" in each.value
+    value = each.name.rpartition("_")[2].upper() if is_choice else each.value
+    words = f"One of {each.value.replace('|', ', ')}. {each.help}" if is_choice else each.help
     option = typer.Option(flag(each.name), metavar=value, help=words, rich_help_panel=panel, show_default=False)
     kind, default = (bool, False) if each.kind is bool else (each.kind | None, None)
     return inspect.Parameter(
@@ -103,7 +104,7 @@ def _parameter(each: Flag, panel: str) -> inspect.Parameter:
     )
 
 
-def keywords(flags: dict[str, Any]) -> dict[str, Any]:
+def keywords(flags: Keywords) -> Keywords:
     """The flags that were given, as the keywords of the Python functions."""
     given = {name: value for name, value in flags.items() if value is not None and value is not False}
     return given | {"verify": False} if given.pop("no_verify", False) else given

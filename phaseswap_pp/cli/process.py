@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
+from types import FrameType
 from typing import Any, TextIO
 
 INTERRUPTED = 130
@@ -48,11 +49,11 @@ def own_process() -> Iterator[None]:
     sys.stdout, sys.stderr = _forgiving(sys.stdout), _forgiving(sys.stderr)
     presses = []
 
-    def interrupt(number: int, frame: Any) -> None:
+    def interrupt(number: int, frame: FrameType | None) -> None:
         presses.append(number)
         raise KeyboardInterrupt
 
-    def unraisable(report: Any) -> None:
+    def unraisable(report: "sys.UnraisableHookArgs") -> None:
         if not issubclass(report.exc_type, KeyboardInterrupt):
             sys.__unraisablehook__(report)
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import phaseswap_pp
-from phaseswap_pp import outputs, warming
 from phaseswap_pp.errors import InputError
-from phaseswap_pp.fleet.folder import digest, files_in
+from phaseswap_pp.fleet.feeder_folder import digest, files_in
 from phaseswap_pp.options import Options
+from phaseswap_pp.runtime import results_folder, warm_start
 
 _COMPILING_S = 300.0
 
@@ -40,14 +40,14 @@ def prepare() -> None:
     """Load all that a study needs, so that no feeder's timeout pays for it."""
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    warming.warm_up(None, checks=True)
+    warm_start.warm_up(None, checks=True)
     from filelock import FileLock, Timeout
 
-    from phaseswap_pp import study
     from phaseswap_pp.report import html  # noqa: F401
+    from phaseswap_pp.study.optimize import optimize
 
     def load_kernels() -> None:
-        study.optimize("node25", Options(threads=1, verify=False, iterations=1))
+        optimize("node25", Options(threads=1, verify=False, iterations=1))
 
     # The first helper compiles the kernels if they are not cached. The rest wait, and then load them side by side.
     with contextlib.suppress(OSError, KeyError, NotImplementedError):  # With no lock, each compiles for itself.
@@ -61,7 +61,7 @@ def prepare() -> None:
 
 def perform(job: Job, scratch: Path) -> Outcome:
     """All temporary files go in `scratch`, which the caller removes even if this process is killed."""
-    from phaseswap_pp import study
+    from phaseswap_pp.study.optimize import optimize
 
     if job.version != phaseswap_pp.__version__:
         raise InputError(f"The worker has phaseswap-pp {phaseswap_pp.__version__}. Install {job.version} there.")
@@ -74,12 +74,12 @@ def perform(job: Job, scratch: Path) -> Outcome:
 
     tempfile.tempdir = str(scratch)
     try:
-        study.optimize(job.model, job.options, out, strict_locks=False, on_read=note)
+        optimize(job.model, job.options, out, strict_locks=False, on_read=note)
     except MemoryError:
         raise InputError("There is not enough memory for this study. Use fewer workers or time steps.") from None
     finally:
         tempfile.tempdir = None
-    files = {name: (out / name).read_bytes() for name in files_in(out, outputs.RESULTS)}
+    files = {name: (out / name).read_bytes() for name in files_in(out, results_folder.RESULTS)}
     return Outcome(files, sources, seconds=round(time.time() - started, 3))
 
 

@@ -7,13 +7,13 @@ from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from phaseswap_pp import outputs
 from phaseswap_pp.errors import InputError, counted
-from phaseswap_pp.fleet.folder import SUMMARY
+from phaseswap_pp.fleet.feeder_folder import SUMMARY
+from phaseswap_pp.report.formatting import fixed, money, rounded, stop
+from phaseswap_pp.report.moves_csv import csv_bytes
 from phaseswap_pp.report.screen import Screen
 from phaseswap_pp.report.tables import Column, Table
-from phaseswap_pp.report.text import fixed, money, rounded, stop
-from phaseswap_pp.report.work_order import csv_bytes
+from phaseswap_pp.runtime import results_folder
 
 STATUSES = OK, LIMITS_NOT_MET, CHECK_FAILED, FAILED, NOT_RUN = (
     "ok", "limits not met", "check failed", "failed", "not run",
@@ -71,7 +71,7 @@ def ranked(rows: Iterable[Row]) -> list[Row]:
 
 def check_replaceable(out: Path, *, force: bool) -> None:
     """A summary with our own header is a batch's, which the next batch replaces."""
-    outputs.check_folder(out, (), force=True)
+    results_folder.check_folder(out, (), force=True)
     path, header = out / SUMMARY, csv_bytes([], COLUMNS)
     try:
         with path.open("rb") as file:
@@ -83,7 +83,7 @@ def check_replaceable(out: Path, *, force: bool) -> None:
 
 
 def write(out: Path, rows: Sequence[Row]) -> None:
-    outputs.write_file(out / SUMMARY, csv_bytes(map(asdict, rows), COLUMNS))
+    results_folder.write_file(out / SUMMARY, csv_bytes(map(asdict, rows), COLUMNS))
 
 
 def as_frame(rows: Sequence[Row]) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.fleet.job import Job, Outcome, perform, prepare
-from phaseswap_pp.processes import Helper, HelperLateError, HelperLostError
+from phaseswap_pp.runtime.helper_process import Helper, HelperLateError, HelperLostError
 
 _START_S = 900.0  # The first start on a machine compiles the solver.
 _FEEDERS_PER_HELPER = 100

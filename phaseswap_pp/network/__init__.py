@@ -1,1 +1,1 @@
-"""Plain, frozen data: the network, its swap points and the plan. No engine is imported here."""
+"""Plain, frozen data: the network and its swap points. No engine is imported here."""

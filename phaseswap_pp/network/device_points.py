@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable
 
 from phaseswap_pp.network.model import GROUND, Network
-from phaseswap_pp.network.points import SwapPoint, reconnections
+from phaseswap_pp.network.swap_points import SwapPoint, reconnections
 
 
 def bus_obstacle(network: Network, bus: int) -> str:

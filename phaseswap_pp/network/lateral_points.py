@@ -4,7 +4,7 @@ from collections import Counter
 
 from phaseswap_pp.network.device_points import bus_obstacle
 from phaseswap_pp.network.model import GROUND, Branch
-from phaseswap_pp.network.points import SwapPoint, reconnections
+from phaseswap_pp.network.swap_points import SwapPoint, reconnections
 from phaseswap_pp.network.tree import ROOT, FeederTree
 
 

@@ -6,11 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from phaseswap_pp.network.laws import CONSTANT_POWER, Law
+from phaseswap_pp.network.series import Series
+from phaseswap_pp.network.voltage_laws import CONSTANT_POWER, Law
 
 GROUND = -1
 NO_PHASE = -1
 PHASES = "ABC"
+TWO_PHASE, THREE_PHASE = 2, 3  # Counts of phase conductors.
 
 # "delta" has no usable ground reference; "split" is a service whose legs all come from one primary winding.
 Wiring = Literal["wye", "delta", "split"]
@@ -67,30 +69,6 @@ class Device:
     site: str = ""  # Its own bus, where closed switches have fused several into one.
     site_alias: str = ""  # The user's own name for that bus.
     by_phase: bool = False  # Its three legs are columns of a table, so a leg may be empty.
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """Leg k draws scale[k].real·values[t, p_column[k]] + j·scale[k].imag·values[t, q_column[k]] at step t.
-
-    Column 0 holds ones. Legs that share a shape share a column, which keeps a year of a large feeder small.
-    """
-
-    values: np.ndarray
-    scale: np.ndarray
-    p_column: np.ndarray
-    q_column: np.ndarray
-    step_hours: float = 1.0
-    start: str = ""
-    from_file: bool = False  # Then the model's own powers stay beside it, and are rephased too.
-
-    @property
-    def steps(self) -> int:
-        return len(self.values)
-
-    def powers(self, steps: np.ndarray) -> np.ndarray:
-        values = self.values[steps]
-        return self.scale.real * values[:, self.p_column] + 1j * self.scale.imag * values[:, self.q_column]
 
 
 @dataclass(frozen=True, eq=False)

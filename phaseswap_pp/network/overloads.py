@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phaseswap_pp.network.points import Switchboard
+from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.network.tree import ROOT, FeederTree
 
 UNAFFECTED = -1

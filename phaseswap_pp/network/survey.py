@@ -8,7 +8,7 @@ from fnmatch import translate
 from phaseswap_pp.network.device_points import bus_point, device_point, movable_by_bus
 from phaseswap_pp.network.lateral_points import lateral_points
 from phaseswap_pp.network.model import GROUND, NO_PHASE, Branch, Device, Network
-from phaseswap_pp.network.points import SwapPoint
+from phaseswap_pp.network.swap_points import SwapPoint
 from phaseswap_pp.network.tree import FeederTree
 
 

@@ -1,20 +1,38 @@
-"""What a study should tell the engineer beside its plan. Each gives a warning, or an empty string."""
+"""What a study should tell the engineer beside its plan. An empty string is no warning."""
 
 from collections import Counter
 
 import numpy as np
 
 from phaseswap_pp.errors import counted, listing
-from phaseswap_pp.network.points import SwapPoint
+from phaseswap_pp.network.swap_points import SwapPoint
 from phaseswap_pp.planning.planner import Planner
-from phaseswap_pp.planning.solving import outcome
+from phaseswap_pp.planning.pricing import outcome
 from phaseswap_pp.planning.work_order import WorkOrder
+from phaseswap_pp.results.records import Search
 
 _NEGLIGIBLE = 1e-4  # Of the base case's loss.
 _ODD_VOLTAGE_PU = 0.2
 
 
-def why_nothing_moves(points: list[SwapPoint], kinds: tuple[str, ...]) -> str:
+def of_base(planner: Planner, points: list[SwapPoint], kinds: tuple[str, ...]) -> list[str]:
+    return ["" if planner.sweep.board.points else _why_nothing_moves(points, kinds), _odd_voltage(planner)]
+
+
+def early_stop(search: Search) -> str:
+    return f"The search was ended by the {search.stopped}, so a better plan may exist." if search.stopped else ""
+
+
+def of_plan(planner: Planner, order: WorkOrder, unmet: list[str], loadings: np.ndarray) -> list[str]:
+    return [
+        f"The limits cannot be met by any plan found. In the nearest, {'; '.join(unmet)}." if unmet else "",
+        _other_overloads(planner, loadings) if order.points and not planner.options.strict_overloads else "",
+        _second_solution(planner, order),
+        _negligible_saving(planner, order),
+    ]
+
+
+def _why_nothing_moves(points: list[SwapPoint], kinds: tuple[str, ...]) -> str:
     reasons = Counter("it is locked" if point.fixed.endswith("is locked") else point.fixed for point in points)
     said = "; ".join(f"for {counted(count, 'element')}, {reason}" for reason, count in reasons.most_common(4))
     advice = "Only loads that differ between phases, and laterals of one or two phases, can move."
@@ -22,7 +40,7 @@ def why_nothing_moves(points: list[SwapPoint], kinds: tuple[str, ...]) -> str:
     return f"There is nothing to swap: {said}. {advice}"
 
 
-def other_overloads(planner: Planner, after: np.ndarray) -> str:
+def _other_overloads(planner: Planner, after: np.ndarray) -> str:
     """A warning of the branches outside the overload limit that end up with a new or worse overload."""
     before = planner.loadings_before
     worse = np.flatnonzero(after > np.maximum(1.0, before + 1e-4 * (before > 1)))
@@ -39,7 +57,7 @@ def other_overloads(planner: Planner, after: np.ndarray) -> str:
     )
 
 
-def second_solution(planner: Planner, order: WorkOrder) -> str:
+def _second_solution(planner: Planner, order: WorkOrder) -> str:
     """A warning if the plan's losses depend on where the iteration starts."""
     sweep = planner.sweep
     if not sweep.network.has_jumps or sweep.network.series:
@@ -54,7 +72,7 @@ def second_solution(planner: Planner, order: WorkOrder) -> str:
     )
 
 
-def odd_voltage(planner: Planner) -> str:
+def _odd_voltage(planner: Planner) -> str:
     """A warning if one stray bus widens the default band so far that it guards no other."""
     base, options = planner.before, planner.options
     for flag, given, pu, bus in (
@@ -69,7 +87,7 @@ def odd_voltage(planner: Planner) -> str:
     return ""
 
 
-def negligible_saving(planner: Planner, order: WorkOrder) -> str:
+def _negligible_saving(planner: Planner, order: WorkOrder) -> str:
     """A warning if saving is all that the moves are for, and they save next to nothing."""
     before_kw, after_kw = order.solved.loss_kw[[0, -1]]
     is_for_saving = order.points and planner.goal.aim is None and not planner.goal.shortfall(order.solved)[0]

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from phaseswap_pp.network.overloads import UNAFFECTED
-from phaseswap_pp.network.records import Limits
 from phaseswap_pp.options import Options
-from phaseswap_pp.planning.solving import Outcome
-from phaseswap_pp.powerflow.layout import EXTREMES, LOADING, NEUTRAL, UNBALANCE, V_MAX, V_MIN
+from phaseswap_pp.planning.pricing import Outcome
+from phaseswap_pp.powerflow.arrays import EXTREMES, LOADING, NEUTRAL, UNBALANCE, V_MAX, V_MIN
 from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.results.records import Limits
 
 HOURS_A_YEAR = 8760
 DEFAULT_BAND_PU = (0.90, 1.10)
@@ -64,22 +64,24 @@ class Goal:
         return outcome.extreme[:, self.aim] * (100 if self.aim == UNBALANCE else 1)
 
     def breaches(self, sweep: Sweep, outcome: Outcome, row: int) -> list[str]:
-        network, meters = sweep.network, sweep.meters
+        network, quantities = sweep.network, sweep.quantities
         said = []
-        for slot in np.flatnonzero(self.excess(outcome.extreme[row]) > 0):
-            value, gauge = outcome.extreme[row, slot], outcome.gauge[row, slot]
-            if slot in (V_MIN, V_MAX):
-                bus = network.buses[network.node_bus[meters.voltage_node[gauge]]].name
-                side = f"below {self.low[slot]:.5g}" if slot == V_MIN else f"above {self.high[slot]:.5g}"
+        for metric in np.flatnonzero(self.excess(outcome.extreme[row]) > 0):
+            value, quantity = outcome.extreme[row, metric], outcome.quantity[row, metric]
+            if metric in (V_MIN, V_MAX):
+                bus = network.buses[network.node_bus[quantities.voltage_node[quantity]]].name
+                side = f"below {self.low[metric]:.5g}" if metric == V_MIN else f"above {self.high[metric]:.5g}"
                 said.append(f"bus {bus} is at {value:.5f} pu, {side}")
-            elif slot == LOADING:
-                branch = network.branches[meters.loading_branch[gauge - sweep.gauge_bounds[1]]]
+            elif metric == LOADING:
+                branch = network.branches[quantities.loading_branch[quantity - sweep.quantity_bounds[1]]]
                 said.append(f"{branch.name} has a new or worse overload")
-            elif slot == UNBALANCE:
-                bus = network.buses[network.node_bus[meters.three_phase[gauge - sweep.gauge_bounds[2], 0]]].name
-                said.append(f"bus {bus} has {100 * value:.4g} % voltage unbalance, above {100 * self.high[slot]:g} %")
+            elif metric == UNBALANCE:
+                bus = network.buses[
+                    network.node_bus[quantities.three_phase[quantity - sweep.quantity_bounds[2], 0]]
+                ].name
+                said.append(f"bus {bus} has {100 * value:.4g} % voltage unbalance, above {100 * self.high[metric]:g} %")
             else:
-                said.append(f"the feeder head's neutral carries {value:.4g} A, above {self.high[slot]:g} A")
+                said.append(f"the feeder head's neutral carries {value:.4g} A, above {self.high[metric]:g} A")
         return said
 
     def limits(self, unmet: list[str]) -> Limits:
@@ -100,14 +102,14 @@ def set_goal(sweep: Sweep, base: Outcome, options: Options) -> Goal:
     low[V_MIN], high[V_MAX] = min(DEFAULT_BAND_PU[0], extreme[V_MIN]), max(DEFAULT_BAND_PU[1], extreme[V_MAX])
     high[LOADING], unit[LOADING], unit[NEUTRAL] = 1.0, 10.0, 10 * max(extreme[NEUTRAL], 1.0)
     vuf = None if options.max_vuf is None else options.max_vuf / 100
-    for slot, limit in {
+    for metric, limit in {
         V_MIN: options.vmin,
         V_MAX: options.vmax,
         UNBALANCE: vuf,
         NEUTRAL: options.max_neutral_current,
     }.items():
         if limit is not None:
-            (low if slot == V_MIN else high)[slot], given[slot] = limit, True
+            (low if metric == V_MIN else high)[metric], given[metric] = limit, True
 
     min_saving_kw = options.min_saving or 0.0
     if options.payback_years and options.move_cost and options.energy_price:
@@ -133,4 +135,4 @@ def allow_present_overloads(sweep: Sweep, loadings: np.ndarray, groups: np.ndarr
     shared = np.zeros(len(groups) + 1)
     np.maximum.at(shared, groups, loadings)
     allowed = np.maximum(1.0, np.where(groups == UNAFFECTED, _BY_VOLTAGE_ALONE * loadings, shared[groups] * (1 + 1e-7)))
-    sweep.allow_loading(allowed[sweep.meters.loading_branch])
+    sweep.allow_loading(allowed[sweep.quantities.loading_branch])

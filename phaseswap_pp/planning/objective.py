@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from phaseswap_pp.planning.goal import Goal
-from phaseswap_pp.planning.quadratic import Effects, LossModel
-from phaseswap_pp.planning.solving import Outcome, chunks, outcome, solves_at_once
-from phaseswap_pp.planning.steps import Steps
-from phaseswap_pp.planning.turns import Turns
-from phaseswap_pp.planning.watching import Watch, Watchlist
+from phaseswap_pp.planning.loss_model import Effects, LossModel
+from phaseswap_pp.planning.monitored_limits import Monitored, MonitoredLimits
+from phaseswap_pp.planning.phase_rolls import PhaseRolls
+from phaseswap_pp.planning.pricing import Outcome, chunks, outcome, solves_at_once
+from phaseswap_pp.planning.time_steps import Steps
 from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.search.problem import Record, flat_options, single_moves
 from phaseswap_pp.search.table import Table
@@ -18,25 +18,25 @@ _PARTNERS = 8
 
 
 class FeederObjective:
-    """One search's view. It learns which readings break limits, so it serves one search only."""
+    """One search's view. It learns which phasors break limits, so it serves one search only."""
 
-    def __init__(self, sweep: Sweep, goal: Goal, steps: Steps, turns: Turns) -> None:
+    def __init__(self, sweep: Sweep, goal: Goal, steps: Steps, rolls: PhaseRolls) -> None:
         self.sweep, self.goal, self.steps = sweep, goal, steps
-        self.turns = turns
+        self.rolls = rolls
         self.counts = sweep.board.counts
         self.work = sweep.work * len(steps.values)
         self.batch = max(1, solves_at_once(sweep) // len(steps.values))
-        self._watchlist = Watchlist(goal)
-        self._is_watching = False
-        self._singles: tuple[tuple[bytes, bytes, tuple[Watch, ...]], np.ndarray, np.ndarray] | None = None
+        self._limits = MonitoredLimits(goal)
+        self._is_monitoring = False
+        self._singles: tuple[tuple[bytes, bytes, tuple[Monitored, ...]], np.ndarray, np.ndarray] | None = None
 
     def costs(self, choices: np.ndarray) -> np.ndarray:
         return self._costs(outcome(self.sweep, choices, self.steps), choices)
 
     def _costs(self, solved: Outcome, choices: np.ndarray) -> np.ndarray:
         costs = self.goal.costs(solved, choices)
-        if self._is_watching:
-            self._watchlist.note(solved, costs)
+        if self._is_monitoring:
+            self._limits.note(solved, costs)
         return costs
 
     @cached_property
@@ -46,7 +46,7 @@ class FeederObjective:
     def table(self, choice: np.ndarray, rng: np.random.Generator, record: Record, *, exact: bool) -> Table:
         """Estimated single effects suit many moves, since errors cancel with the pairs'. Exact ones suit few."""
         goal = self.goal
-        self._is_watching = True
+        self._is_monitoring = True
         here = outcome(self.sweep, choice[None], self.steps)
         self._costs(here, choice[None])
         effects = self._model.effects(choice, rng)
@@ -57,18 +57,18 @@ class FeederObjective:
         own = np.maximum(effects.pair.diagonal() / 2, 0)
         single = goal.loss_weight * (effects.first_order + own)
 
-        watched = self._watchlist.aims_first()
-        slots = np.array([watch[0] for watch in watched], dtype=int)
-        aims = int((slots == goal.aim).sum())
-        readings = np.zeros((len(point), 0), dtype=complex)
-        if exact or watched:
-            loss_kw, readings = self._single_moves(choice, effects.points[point], number, tuple(watched), record)
+        monitored = self._limits.aims_first()
+        metrics = np.array([monitor[0] for monitor in monitored], dtype=int)
+        aims = int((metrics == goal.aim).sum())
+        phasors = np.zeros((len(point), 0), dtype=complex)
+        if exact or monitored:
+            loss_kw, phasors = self._single_moves(choice, effects.points[point], number, tuple(monitored), record)
             failed = np.isnan(loss_kw)
-            readings = np.where(failed[:, None], readings[present[0]], readings)
+            phasors = np.where(failed[:, None], phasors[present[0]], phasors)
             single = np.where(failed, 1.0, goal.loss_weight * (loss_kw - loss_kw[present[0]]) if exact else single)
-        unit = np.where(slots == goal.aim, goal.aim_base, goal.unit[slots])
-        readings = readings / unit
-        shift = np.ascontiguousarray(readings - readings[present[0]])
+        unit = np.where(metrics == goal.aim, goal.aim_base, goal.unit[metrics])
+        phasors = phasors / unit
+        shift = np.ascontiguousarray(phasors - phasors[present[0]])
         single += goal.move_price * ((number != 0).astype(int) - (choice[effects.points] != 0)[point])
 
         changes = np.delete(abs(shift[:, :aims]).max(axis=1) if aims else goal.loss_weight * own, present)
@@ -80,32 +80,37 @@ class FeederObjective:
             pair=_pairs(effects, goal.loss_weight, first, present),
             partners=_partners(effects.pair, first),
             scale=max(float(np.median(changes)), 1e-9),
-            reading=readings[present[0]].copy(),
+            phasor=phasors[present[0]].copy(),
             shift=shift,
-            low=(goal.low[slots] - 1e-9) / unit,
-            high=(goal.high[slots] + 1e-9) / unit,
+            low=(goal.low[metrics] - 1e-9) / unit,
+            high=(goal.high[metrics] + 1e-9) / unit,
             aims=aims,
         )
 
     def _single_moves(
-        self, choice: np.ndarray, points: np.ndarray, options: np.ndarray, watched: tuple[Watch, ...], record: Record
+        self,
+        choice: np.ndarray,
+        points: np.ndarray,
+        options: np.ndarray,
+        monitored: tuple[Monitored, ...],
+        record: Record,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The exact loss and watched readings with each option taken alone."""
-        key = (choice.tobytes(), points.tobytes(), watched)
+        """The exact loss and monitored phasors with each option taken alone."""
+        key = (choice.tobytes(), points.tobytes(), monitored)
         if self._singles is None or self._singles[0] != key:
-            watch = np.array([each[1:] for each in watched], dtype=np.int64).reshape(-1, 2)
+            monitor = np.array([each[1:] for each in monitored], dtype=np.int64).reshape(-1, 2)
             is_change = options != choice[points]
             rows = np.append(np.flatnonzero(~is_change)[0], np.flatnonzero(is_change))
             solved = []
             for part in chunks(len(rows), self.batch):
                 choices = single_moves(choice, points[rows[part]], options[rows[part]])
-                solved.append(outcome(self.sweep, choices, self.steps, watch))
+                solved.append(outcome(self.sweep, choices, self.steps, monitor))
                 record(choices, self._costs(solved[-1], choices))
             place = np.cumsum(is_change) * is_change
-            loss_kw, readings = (
-                np.concatenate(parts)[place] for parts in zip(*((s.loss_kw, s.watched) for s in solved), strict=True)
+            loss_kw, phasors = (
+                np.concatenate(parts)[place] for parts in zip(*((s.loss_kw, s.monitored) for s in solved), strict=True)
             )
-            self._singles = key, loss_kw, readings
+            self._singles = key, loss_kw, phasors
         return self._singles[1:]
 
 

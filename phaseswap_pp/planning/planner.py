@@ -8,20 +8,20 @@ from functools import cached_property
 import numpy as np
 
 from phaseswap_pp.network.overloads import overload_groups
-from phaseswap_pp.network.points import SwapPoint, Switchboard
-from phaseswap_pp.network.records import Budget, Search
+from phaseswap_pp.network.swap_points import SwapPoint, Switchboard
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Options
-from phaseswap_pp.planning.describing import describe_moves
 from phaseswap_pp.planning.goal import allow_present_overloads, set_goal
-from phaseswap_pp.planning.runs import repeat
-from phaseswap_pp.planning.searching import Found, Task, search
-from phaseswap_pp.planning.solving import outcome
-from phaseswap_pp.planning.steps import Steps, stand_ins
-from phaseswap_pp.planning.turns import Turns
+from phaseswap_pp.planning.phase_rolls import PhaseRolls
+from phaseswap_pp.planning.plan_records import describe_moves
+from phaseswap_pp.planning.pricing import outcome
+from phaseswap_pp.planning.repeat_runs import repeat
+from phaseswap_pp.planning.search_task import Found, Task, search
+from phaseswap_pp.planning.time_steps import Steps, representative_steps
 from phaseswap_pp.planning.work_order import WorkOrder, work_order
 from phaseswap_pp.powerflow.metrics import measure
 from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.results.records import Budget, Search
 from phaseswap_pp.search.problem import Settings
 
 
@@ -38,10 +38,10 @@ class Planner:
         extremes = [int(self.losses_before.argmax()), *base.step[0].tolist()]
         self.steps = Steps.every(network)
         for matched in (True, False) if options.method != "exhaustive" else ():
-            self.steps = stand_ins(network, self.losses_before, matched=matched).including(network, extremes)
+            self.steps = representative_steps(network, self.losses_before, matched=matched).including(network, extremes)
             if not np.isnan(outcome(self.sweep, unchanged[None], self.steps).loss_kw[0]):
                 break
-        self.turns = Turns(tree, self.sweep.board)
+        self.rolls = PhaseRolls(tree, self.sweep.board)
         self._task: Task | None = None  # Of the last search, if that ran to its end.
         self._by_budget: dict[int | None, Found] = {}
         self._orders: dict[bytes, WorkOrder | None] = {}
@@ -53,7 +53,7 @@ class Planner:
             options.population, options.iterations, options.flight_length, options.awareness, options.neighbours
         )
         deadline = time.time() + options.time_limit if options.time_limit else None
-        task = Task(self.sweep, self.goal, self.steps, self.turns, options.method, settings)
+        task = Task(self.sweep, self.goal, self.steps, self.rolls, options.method, settings)
         wanted = dict.fromkeys([*range(1, (options.tradeoff or 0) + 1), options.max_moves])
         budgets = sorted(wanted, key=lambda budget: np.inf if budget is None else budget)
         known: list[np.ndarray] = []
@@ -72,6 +72,7 @@ class Planner:
             self._by_budget[budget], known = found, [found.leaders[0][1]]
             stopped = stopped if stopped == "interrupt" else found.stopped or stopped
         self._task = None if stopped else task
+        progress(1.0)
         return Search(
             method=options.method,
             seed=options.seed,

@@ -1,12 +1,10 @@
 """How the losses answer a change of current: the gradient, and the curvature R."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from phaseswap_pp.planning.solving import chunks
+from phaseswap_pp.planning.pricing import chunks
 from phaseswap_pp.powerflow.factorise import admittance_matrix, reach
 from phaseswap_pp.powerflow.incidence import incidence_matrix
 from phaseswap_pp.powerflow.sweep import Sweep
@@ -15,7 +13,7 @@ _ADJOINT_ROUNDS = 6
 _COLUMNS_AT_ONCE = 32
 
 
-class Wired:
+class Sensitivity:
     """The network's matrices with its laterals wired in one way."""
 
     def __init__(self, sweep: Sweep, choice: np.ndarray) -> None:
@@ -30,7 +28,7 @@ class Wired:
 
     def gradient(
         self, choice: np.ndarray, values: np.ndarray, voltage: np.ndarray, current: np.ndarray
-    ) -> tuple[Any, Any]:
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Steps by nodes, μ; and steps by ports, M.
 
         Drawing δ more from the nodes changes the loss by −Re(μ*·δ), and raising a lateral's ports by ε changes it by

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from phaseswap_pp.planning.goal import Goal
-from phaseswap_pp.planning.solving import Outcome, outcome
-from phaseswap_pp.planning.steps import Steps
+from phaseswap_pp.planning.pricing import Outcome, outcome
+from phaseswap_pp.planning.time_steps import Steps
 from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.search.problem import single_moves
 
@@ -28,7 +28,7 @@ class WorkOrder:
 def work_order(sweep: Sweep, goal: Goal, steps: Steps, choice: np.ndarray) -> WorkOrder | None:
     """None if a stage on the way has no solution."""
     every = Steps.every(sweep.network)
-    # What is ordered exactly costs the square of the moves; long series and long plans use the stand-in steps.
+    # What is ordered exactly costs the square of the moves; long series and long plans use the representative steps.
     pricing = every if np.count_nonzero(choice) ** 2 * sweep.work * every.counted < _WORK else steps
     while True:
         choice = _without_idle_moves(sweep, goal, pricing, every, choice)

@@ -5,17 +5,15 @@ are pointed at its ports, and the kernel wires the ports as each candidate says.
 its admittance to ground, S. That stays in the factors at the old phase, and a current makes up the difference.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu, spsolve_triangular
 
-from phaseswap_pp.network.points import Switchboard
+from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.network.tree import FeederTree
+from phaseswap_pp.powerflow.arrays import Factors, Links, Rows, indices
 from phaseswap_pp.powerflow.incidence import Incidence, incidence_matrix
-from phaseswap_pp.powerflow.layout import Factors, Links, Rows, indices
 from phaseswap_pp.powerflow.ordering import elimination_order
 
 _ROUNDING = 1e-14  # Entries of L and U are ratios, near 1 where they matter.
@@ -25,7 +23,7 @@ class SingularError(ArithmeticError):
     """Some node's voltage is not fixed by the branches."""
 
 
-def admittance_matrix(incidence: Incidence, wired: np.ndarray, nodes: int, anchors: np.ndarray) -> Any:
+def admittance_matrix(incidence: Incidence, wired: np.ndarray, nodes: int, anchors: np.ndarray) -> sparse.csc_array:
     """Y over the nodes, with `anchors` as an admittance across each leg."""
     branches = incidence_matrix(wired[incidence.start], wired[incidence.end], nodes)
     legs = incidence_matrix(wired[incidence.leg_start], wired[incidence.leg_end], nodes)
@@ -34,7 +32,7 @@ def admittance_matrix(incidence: Incidence, wired: np.ndarray, nodes: int, ancho
 
 def factorise(
     tree: FeederTree, board: Switchboard, incidence: Incidence, anchors: np.ndarray
-) -> tuple[Factors, Any, Any]:
+) -> tuple[Factors, np.ndarray, sparse.csr_array]:
     """The factors; the place in them of each row of the switchboard and, last, of ground; and D."""
     network, rows = board.network, board.rows
     wired = board.resolve(board.unchanged())
@@ -96,7 +94,7 @@ def factorise(
     return factors, place, admittance
 
 
-def _decompose(matrix: Any) -> tuple[Any, Any, np.ndarray]:
+def _decompose(matrix: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array, np.ndarray]:
     """L and U without their unit diagonals, and the pivots, with no reordering."""
     try:
         lu = splu(matrix.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
@@ -109,7 +107,9 @@ def _decompose(matrix: Any) -> tuple[Any, Any, np.ndarray]:
     return sparse.tril(lu.L, -1), sparse.diags_array(1 / pivots) @ sparse.triu(lu.U, 1), pivots
 
 
-def _by_buses(lower: Any, upper: Any, pivots: np.ndarray, bus_of_row: np.ndarray) -> tuple[Any, ...]:
+def _by_buses(
+    lower: sparse.csr_array, upper: sparse.csr_array, pivots: np.ndarray, bus_of_row: np.ndarray
+) -> tuple[sparse.csr_array, ...]:
     """Moves what joins the nodes of one bus out of L and U into D. Returns L, U, D⁻¹, D, and what rescales U's rows.
 
     For a line with no shunt, L and U then only add currents and pass voltages on, and D⁻¹ is its impedance.
@@ -133,7 +133,7 @@ def _by_buses(lower: Any, upper: Any, pivots: np.ndarray, bus_of_row: np.ndarray
     return lower, upper, impedance, lower_block @ sparse.diags_array(pivots) @ upper_block, upper_inverse
 
 
-def _on_ports(board: Switchboard, owner: np.ndarray, nodes: np.ndarray, upper: Any) -> Any:
+def _on_ports(board: Switchboard, owner: np.ndarray, nodes: np.ndarray, upper: sparse.csr_array) -> sparse.csr_array:
     """An upper triangle over the switchboard's rows, with each entry that leaves a lateral sent to its port."""
     entries = sparse.coo_array(upper)
     entries.eliminate_zeros()
@@ -144,7 +144,9 @@ def _on_ports(board: Switchboard, owner: np.ndarray, nodes: np.ndarray, upper: A
     return sparse.csr_array((entries.data, (inner, outer)), shape=(board.rows, board.rows))
 
 
-def _correction(board: Switchboard, incidence: Incidence, wired: np.ndarray, anchors: Any, eliminated: Any) -> Any:
+def _correction(
+    board: Switchboard, incidence: Incidence, wired: np.ndarray, anchors: np.ndarray, eliminated: sparse.csr_array
+) -> sparse.csr_array:
     """The currents, from the voltages, that cancel the anchors and carry each lateral's S to its new phase."""
     nodes, rows = board.network.nodes, board.rows
     branches = incidence_matrix(incidence.start, incidence.end, rows)
@@ -171,7 +173,7 @@ def _links(row: np.ndarray, other: np.ndarray, rows: int) -> Links:
     return Links(indices(np.searchsorted(row[order], np.arange(rows + 1))), indices(other[order]), indices(order))
 
 
-def reach(graph: Any, seeds: np.ndarray) -> np.ndarray:
+def reach(graph: sparse.csr_array, seeds: np.ndarray) -> np.ndarray:
     """The seeds, and every row that a path from one leads to."""
     rows = graph.shape[0]
     entry = sparse.csr_array((np.ones(len(seeds)), (np.zeros(len(seeds), dtype=int), seeds)), shape=(1, rows))

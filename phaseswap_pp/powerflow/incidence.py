@@ -1,38 +1,37 @@
 """The network as the paper's equation 7: Y = A·Yprim·Aᵀ, with swap points on their ports."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from phaseswap_pp.network.model import GROUND, Branch
-from phaseswap_pp.network.points import Switchboard
+from phaseswap_pp.network.swap_points import Switchboard
 
 
 @dataclass(frozen=True, eq=False)
 class Incidence:
     """Conductor k runs from row `start[k]` to row `end[k]`; so does each leg that carries power.
 
-    A line is its series conductors, and its shunts as conductors to ground. Any other branch is one block of
+    A line is its series conductors, and its shunts as conductors to ground. sparse.csr_array other branch is one block of
     conductors to ground.
     """
 
     start: np.ndarray
     end: np.ndarray
     emf: np.ndarray
-    primitive: Any
+    primitive: sparse.csr_array
     lossy: np.ndarray
     branch: np.ndarray  # That each conductor belongs to.
     is_series: np.ndarray
-    terminal_currents: Any  # From the conductors' currents to those that enter each branch.
+    terminal_currents: sparse.csr_array  # From the conductors' currents to those entering each branch.
     first_terminal: np.ndarray  # Each branch's first row of `terminal_currents`.
     legs: np.ndarray  # Indices into the network's legs.
     leg_start: np.ndarray
     leg_end: np.ndarray
 
 
-def incidence_matrix(start: np.ndarray, end: np.ndarray, rows: int) -> Any:
+def incidence_matrix(start: np.ndarray, end: np.ndarray, rows: int) -> sparse.csr_array:
     ends = np.concatenate([start, end])
     live = ends != GROUND
     signs = np.repeat([1.0, -1.0], len(start))[live]
@@ -115,7 +114,7 @@ def _blocks(branch: Branch, rows: list[int]) -> list[tuple[np.ndarray, list[int]
     return [(y[live][:, live], live, [])]
 
 
-def _block_diagonal(blocks: list[np.ndarray]) -> Any:
+def _block_diagonal(blocks: list[np.ndarray]) -> sparse.csr_array:
     sizes = np.array([len(block) for block in blocks])
     widths = np.repeat(sizes, sizes)
     row_start = np.concatenate([[0], np.cumsum(widths)])

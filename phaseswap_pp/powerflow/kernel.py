@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from phaseswap_pp.compiled import inlined, kernel
-from phaseswap_pp.powerflow.lanes import LANES, if_above, load, power, spread, sqrt, store
-from phaseswap_pp.powerflow.layout import (
+from phaseswap_pp.powerflow.arrays import (
     LOADING,
     NEUTRAL,
     UNBALANCE,
@@ -15,13 +13,15 @@ from phaseswap_pp.powerflow.layout import (
     V_MIN,
     Conductors,
     Factors,
-    Gauges,
     Legs,
     Links,
     Output,
+    QuantityRows,
     Rows,
     Work,
 )
+from phaseswap_pp.powerflow.lanes import LANES, if_above, load, power, spread, sqrt, store
+from phaseswap_pp.runtime.compilation import inlined, kernel
 
 MAX_ITERATIONS = 500
 _PATIENCE = 25  # A lane whose step has not shrunk in this many iterations will not converge.
@@ -61,7 +61,9 @@ def _product(matrix: Rows, row: int, vector: np.ndarray) -> tuple[Vector, Vector
 
 
 @inlined
-def _linked(links: Links, row: int, switch: np.ndarray, vector: np.ndarray, real: Vector, imag: Vector) -> Any:
+def _linked(
+    links: Links, row: int, switch: np.ndarray, vector: np.ndarray, real: Vector, imag: Vector
+) -> tuple[Vector, Vector]:
     for entry in range(links.start[row], links.start[row + 1]):
         closed = load(switch, links.switch[entry])
         other_real, other_imag = _get(vector, links.other[entry])
@@ -198,27 +200,27 @@ def _loss(conductors: Conductors, first_current: int, work: Work) -> Vector:
 
 
 @inlined
-def _reading(gauges: Gauges, gauge: int, state: np.ndarray) -> tuple[Vector, Vector]:
-    real, imag = _product(gauges.rows, gauge, state)
-    if gauges.bounds[2] <= gauge < gauges.bounds[3]:  # The negative sequence, as a share of the positive.
-        base_real, base_imag = _product(gauges.rows, gauge - gauges.bounds[2] + gauges.bounds[4], state)
+def _phasor(quantities: QuantityRows, quantity: int, state: np.ndarray) -> tuple[Vector, Vector]:
+    real, imag = _product(quantities.rows, quantity, state)
+    if quantities.bounds[2] <= quantity < quantities.bounds[3]:  # The negative sequence, as a share of the positive.
+        base_real, base_imag = _product(quantities.rows, quantity - quantities.bounds[2] + quantities.bounds[4], state)
         inverse = 1.0 / (base_real * base_real + base_imag * base_imag)
         return (real * base_real + imag * base_imag) * inverse, (imag * base_real - real * base_imag) * inverse
     return real, imag
 
 
 @inlined
-def _find_extremes(gauges: Gauges, work: Work) -> None:
-    """Leaves each extreme, and the gauge that shows it, in the scratch."""
-    for group, slot in enumerate((V_MAX, LOADING, UNBALANCE, NEUTRAL)):
+def _find_extremes(quantities: QuantityRows, work: Work) -> None:
+    """Leaves each extreme, and the quantity that shows it, in the scratch."""
+    for group, metric in enumerate((V_MAX, LOADING, UNBALANCE, NEUTRAL)):
         high, high_at, low, low_at = spread(0.0), spread(-1.0), spread(math.inf), spread(-1.0)
-        for gauge in range(gauges.bounds[group], gauges.bounds[group + 1]):
-            real, imag = _reading(gauges, gauge, work.state)
-            squared, at = real * real + imag * imag, float(gauge)
+        for quantity in range(quantities.bounds[group], quantities.bounds[group + 1]):
+            real, imag = _phasor(quantities, quantity, work.state)
+            squared, at = real * real + imag * imag, float(quantity)
             high, high_at = if_above(squared, high, squared, high), if_above(squared, high, at, high_at)
             low, low_at = if_above(low, squared, squared, low), if_above(low, squared, at, low_at)
-        _put(work.scratch, 1 + slot, sqrt(high), high_at)
-        if slot == V_MAX:
+        _put(work.scratch, 1 + metric, sqrt(high), high_at)
+        if metric == V_MAX:
             _put(work.scratch, 1 + V_MIN, sqrt(low), low_at)
 
 
@@ -233,13 +235,13 @@ def solve_range(
     factors: Factors,
     legs: Legs,
     conductors: Conductors,
-    gauges: Gauges,
+    quantities: QuantityRows,
     work: Work,
     output: Output,
     choices: np.ndarray,
     values: np.ndarray,
     start: np.ndarray,
-    watch: np.ndarray,
+    monitor: np.ndarray,
     tolerance: float,
     first_solve: int,
     last_solve: int,
@@ -266,22 +268,24 @@ def solve_range(
             failed = _iterate(factors, legs, 0 if stage else legs.eased, work, tolerance if stage else _EASED_TOLERANCE)
         _spread_voltages(factors, factors.every, work)
         store(work.scratch, 0, _loss(conductors, len(factors.every) + 1, work))
-        _find_extremes(gauges, work)
+        _find_extremes(quantities, work)
         for lane in range(used):
             output.loss[first + lane] = math.nan if failed >> lane & 1 else work.scratch[lane]
-            for slot in range(output.extreme.shape[1]):
-                output.extreme[first + lane, slot] = work.scratch[(2 + 2 * slot) * LANES + lane]
-                output.where[first + lane, slot] = int(work.scratch[(3 + 2 * slot) * LANES + lane])
-        for column in range(len(watch)):
-            real, imag = _reading(gauges, watch[column], work.state)
+            for metric in range(output.extreme.shape[1]):
+                output.extreme[first + lane, metric] = work.scratch[(2 + 2 * metric) * LANES + lane]
+                output.where[first + lane, metric] = int(work.scratch[(3 + 2 * metric) * LANES + lane])
+        for column in range(len(monitor)):
+            real, imag = _phasor(quantities, monitor[column], work.state)
             _put(work.scratch, 0, real, imag)
-            _copy_out(work.scratch, 0, output.watched, first, used, column)
+            _copy_out(work.scratch, 0, output.monitored, first, used, column)
         for column in range(output.state.shape[1]):
             _copy_out(work.state, column, output.state, first, used, column)
 
 
 @kernel
-def leg_currents(legs: Legs, which: np.ndarray, powers: Any, across: Any, scratch: Any, out: np.ndarray) -> None:
+def leg_currents(
+    legs: Legs, which: np.ndarray, powers: np.ndarray, across: np.ndarray, scratch: np.ndarray, out: np.ndarray
+) -> None:
     """The currents of legs `which` at the given powers and voltages, each an array of steps by legs."""
     for first in range(0, len(across), LANES):
         used = min(LANES, len(across) - first)

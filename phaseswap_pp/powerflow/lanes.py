@@ -5,15 +5,19 @@ to whatever the processor has: AVX-512, AVX2 or NEON.
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context as TypingContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+Lowering = tuple[Signature, Callable[..., ir.Value]]  # An intrinsic's types, and what emits its code.
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
@@ -28,7 +32,7 @@ _LANES = _Lanes()
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes_type: Any) -> None:
+    def __init__(self, manager: DataModelManager, lanes_type: types.Type) -> None:
         super().__init__(manager, lanes_type, _VECTOR)
 
 
@@ -39,36 +43,42 @@ def workspace(vectors: int) -> np.ndarray:
     return room[skip : skip + vectors * LANES]
 
 
-def _vector(builder: Any, value: Any) -> Any:
+def _vector(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     if value.type == _VECTOR:
         return value
     first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), [0] * LANES))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     index = context.cast(builder, arguments[1], signature.args[1], types.intp)
     return builder.bitcast(builder.gep(array.data, [builder.mul(index, index.type(LANES))]), _VECTOR.as_pointer())
 
 
-def _call(builder: Any, name: str, arguments: Any) -> Any:
+def _call(builder: ir.IRBuilder, name: str, arguments: Sequence[ir.Value]) -> ir.Value:
     kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(arguments))
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
     return builder.call(function, [_vector(builder, argument) for argument in arguments])
 
 
 @intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def load(typing: TypingContext, array: types.Type, index: types.Type) -> Lowering:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+    ) -> ir.Value:
         return builder.load(_address(context, builder, signature, arguments), align=8, typ=_VECTOR)
 
     return _LANES(array, index), emit
 
 
 @intrinsic
-def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def store(typing: TypingContext, array: types.Type, index: types.Type, value: types.Type) -> Lowering:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+    ) -> ir.Value:
         builder.store(_vector(builder, arguments[2]), _address(context, builder, signature, arguments), align=8)
         return context.get_dummy_value()
 
@@ -76,39 +86,45 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def spread(typing: Any, value: Any) -> Any:
+def spread(typing: TypingContext, value: types.Type) -> Lowering:
     return _LANES(types.float64), lambda context, builder, signature, arguments: _vector(builder, arguments[0])
 
 
 @intrinsic
-def sqrt(typing: Any, value: Any) -> Any:
+def sqrt(typing: TypingContext, value: types.Type) -> Lowering:
     return _LANES(value), lambda context, builder, signature, arguments: _call(builder, "sqrt", arguments)
 
 
 @intrinsic
-def power(typing: Any, base: Any, exponent: Any) -> Any:
+def power(typing: TypingContext, base: types.Type, exponent: types.Type) -> Lowering:
     return _LANES(base, exponent), lambda context, builder, signature, arguments: _call(builder, "pow", arguments)
 
 
 @intrinsic
-def if_above(typing: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+def if_above(
+    typing: TypingContext, value: types.Type, limit: types.Type, then: types.Type, otherwise: types.Type
+) -> Lowering:
     """Lane by lane, `then if value > limit else otherwise`."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+    ) -> ir.Value:
         left, right, yes, no = (_vector(builder, argument) for argument in arguments)
         return builder.select(builder.fcmp_ordered(">", left, right), yes, no)
 
     return _LANES(value, limit, then, otherwise), emit
 
 
-def _define(symbol: Callable[..., Any], instruction: str) -> None:
+def _define(symbol: Callable[..., object], instruction: str) -> None:
     pairs = ((_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES))
 
     @type_callable(symbol)
-    def result_type(context: Any) -> Any:
+    def result_type(context: TypingContext) -> Callable[[types.Type, types.Type], types.Type | None]:
         return lambda left, right: _LANES if (left, right) in pairs else None
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+    ) -> ir.Value:
         left, right = (_vector(builder, argument) for argument in arguments)
         return getattr(builder, instruction)(left, right, flags=("contract",))
 

@@ -6,21 +6,21 @@ import numpy as np
 
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.model import NO_PHASE
-from phaseswap_pp.network.records import ByPhase, State
-from phaseswap_pp.powerflow.layout import NEUTRAL, UNBALANCE, V_MAX, V_MIN
+from phaseswap_pp.powerflow.arrays import NEUTRAL, UNBALANCE, V_MAX, V_MIN
 from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.results.records import ByPhase, State
 
 _VALUES_AT_ONCE = 1_000_000
 
 
-class Measured(NamedTuple):
+class Measurement(NamedTuple):
     state: State
     loss_kw: np.ndarray  # At each step.
     loading: np.ndarray  # The highest of each branch, as a share of its rating.
 
 
-def measure(sweep: Sweep, choice: np.ndarray) -> Measured:
-    network, incidence, meters = sweep.network, sweep.incidence, sweep.meters
+def measure(sweep: Sweep, choice: np.ndarray) -> Measurement:
+    network, incidence, quantities = sweep.network, sweep.incidence, sweep.quantities
     values, conductors = network.demand.values, len(incidence.start)
     size = 16 * max(1, _VALUES_AT_ONCE // (sweep.board.rows + conductors) // 16)
     watts, squared_amps = np.zeros((2, conductors))
@@ -34,14 +34,16 @@ def measure(sweep: Sweep, choice: np.ndarray) -> Measured:
         drop = voltage[incidence.start] - voltage[incidence.end]
         watts += np.einsum("ij,ij->i", drop.view(float), current.view(float))  # Re(E·conj J), equation 11.
         squared_amps += np.einsum("ij,ij->i", current.view(float), current.view(float))
-        head = np.maximum(head, abs(meters.head @ current).reshape(-1, 3, current.shape[1]).max(axis=(0, 2), initial=0))
-        np.maximum.at(loading, meters.loading_branch, abs(meters.loading @ current).max(axis=1))
-        nema = max(nema, _nema(voltage[meters.three_phase]))
+        head = np.maximum(
+            head, abs(quantities.head @ current).reshape(-1, 3, current.shape[1]).max(axis=(0, 2), initial=0)
+        )
+        np.maximum.at(loading, quantities.loading_branch, abs(quantities.loading @ current).max(axis=1))
+        nema = max(nema, _nema(voltage[quantities.three_phase]))
     loss_kw, extreme, where = map(np.concatenate, zip(*parts, strict=True))
     lowest, highest = extreme[:, V_MIN].argmin(), extreme[:, V_MAX].argmax()
 
-    def bus(gauge: int) -> str:
-        return network.buses[network.node_bus[meters.voltage_node[gauge]]].name
+    def bus(quantity: int) -> str:
+        return network.buses[network.node_bus[quantities.voltage_node[quantity]]].name
 
     state = State(
         loss_kw=float(loss_kw.mean()),
@@ -53,11 +55,11 @@ def measure(sweep: Sweep, choice: np.ndarray) -> Measured:
         energy_loss_kwh=float(loss_kw.sum() * network.series.step_hours) if network.series else None,
         nema_unbalance_max_percent=100 * float(nema),
         head_current_a=by_phase(head),
-        loading_max_percent=100 * float(loading.max()) if len(meters.loading_branch) else None,
+        loading_max_percent=100 * float(loading.max()) if len(quantities.loading_branch) else None,
         v_min_bus=bus(where[lowest, V_MIN]),
         v_max_bus=bus(where[highest, V_MAX]),
     )
-    return Measured(state, loss_kw, loading)
+    return Measurement(state, loss_kw, loading)
 
 
 def by_phase(values: np.ndarray) -> ByPhase:

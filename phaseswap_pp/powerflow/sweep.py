@@ -2,22 +2,21 @@
 
 import copy
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from phaseswap_pp.errors import InputError
-from phaseswap_pp.network.laws import CONSTANT_POWER
-from phaseswap_pp.network.points import Switchboard
+from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.network.tree import FeederTree
-from phaseswap_pp.powerflow import kernel, layout
+from phaseswap_pp.network.voltage_laws import CONSTANT_POWER
+from phaseswap_pp.powerflow import arrays, kernel
+from phaseswap_pp.powerflow.arrays import Rows, indices
 from phaseswap_pp.powerflow.factorise import SingularError, factorise
 from phaseswap_pp.powerflow.incidence import build_incidence
 from phaseswap_pp.powerflow.lanes import LANES, workspace
-from phaseswap_pp.powerflow.layout import Rows, indices
-from phaseswap_pp.powerflow.meters import build_meters
-from phaseswap_pp.threads import available_cores, in_threads
+from phaseswap_pp.powerflow.quantities import build_quantities
+from phaseswap_pp.runtime.threads import available_cores, in_threads
 
 TOLERANCE_PU = 1e-10
 _WORK_PER_THREAD = 1_000_000  # Below this, handing work to a thread costs more than it saves.
@@ -30,8 +29,8 @@ class Solutions:
 
     loss_kw: np.ndarray  # NaN where there is no solution.
     extreme: np.ndarray  # See `layout.V_MIN` and the rest.
-    where: np.ndarray  # The gauge that shows each extreme.
-    watched: np.ndarray
+    where: np.ndarray  # The quantity that shows each extreme.
+    monitored: np.ndarray
     voltage: np.ndarray  # Of the switchboard's rows and, last, ground. Empty unless asked for.
     current: np.ndarray
 
@@ -41,8 +40,8 @@ class Sweep:
         self.network, self.board = board.network, board
         self.threads = threads or available_cores()
         self.incidence = build_incidence(board)
-        self.meters = build_meters(tree, self.incidence)
-        self._works: list[layout.Work] = []
+        self.quantities = build_quantities(tree, self.incidence)
+        self._works: list[arrays.Work] = []
         legs = [self.network.legs[index] for index in self.incidence.legs]
         nominal = np.conj(self.network.mean_power[self.incidence.legs]) / np.array([leg.base_v for leg in legs]) ** 2
         # A node that only loads hold in place, such as a floating star point, needs their admittance in the matrix.
@@ -55,7 +54,7 @@ class Sweep:
             "has no return path. Check the loads' units and scaling, and the lines' lengths and impedances."
         )
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_works": []}
 
     def _prepare(self, tree: FeederTree) -> bool:
@@ -65,21 +64,21 @@ class Sweep:
             return False
         incidence, place = self.incidence, self._place
         self.legs = self._leg_arrays()
-        self._conductors = layout.Conductors(
+        self._conductors = arrays.Conductors(
             indices(place[incidence.start]),
             indices(place[incidence.end]),
             incidence.emf,
             Rows.of(incidence.primitive),
             incidence.lossy.astype(float),
         )
-        self.allow_loading(np.ones(len(self.meters.loading_branch)))
+        self.allow_loading(np.ones(len(self.quantities.loading_branch)))
         factors = self.factors
         iterated = sum(
             np.diff(rows.start)[factors.core].sum() for rows in (factors.lower, factors.upper, factors.impedance)
         )
         # Roughly the multiplications in one solve. Searches size their effort by it, never by the clock.
         self.work = int(10 * (iterated + 3 * len(factors.core) + 8 * len(incidence.legs)))
-        self.work += 3 * incidence.primitive.nnz + len(self._gauges.rows.column)
+        self.work += 3 * incidence.primitive.nnz + len(self._quantity_rows.rows.column)
         self._works = []
         self._start = np.zeros(self.board.rows, dtype=complex)
         if self.network.start_v is not None:
@@ -105,11 +104,11 @@ class Sweep:
         other.legs = self.legs._replace(eased=0)
         return other
 
-    def _leg_arrays(self) -> layout.Legs:
+    def _leg_arrays(self) -> arrays.Legs:
         incidence, demand = self.incidence, self.network.demand
         legs = [self.network.legs[index] for index in incidence.legs]
         laws = {law: row for row, law in enumerate(dict.fromkeys([CONSTANT_POWER, *(leg.law for leg in legs)]))}
-        return layout.Legs(
+        return arrays.Legs(
             indices(self._place[incidence.leg_start]),
             indices(self._place[incidence.leg_end]),
             np.array([leg.base_v**-2.0 for leg in legs]),
@@ -132,57 +131,58 @@ class Sweep:
 
     def allow_loading(self, allowed: np.ndarray) -> None:
         """From now on, read each loading as a share of what is `allowed` there."""
-        meters, nodes = self.meters, self.network.nodes
+        quantities, nodes = self.quantities, self.network.nodes
         conductors = len(self.incidence.start)
         size = self.board.rows + 1 + conductors
         voltages = sparse.csr_array((np.ones(nodes), (np.arange(nodes), self._place[:nodes])), shape=(nodes, size))
         currents = sparse.eye_array(conductors, size, k=size - conductors)
         groups = [
-            meters.voltage @ voltages,
-            sparse.diags_array(1 / allowed) @ meters.loading @ currents,
-            meters.negative @ voltages,
-            meters.neutral @ currents,
-            meters.positive @ voltages,
+            quantities.voltage @ voltages,
+            sparse.diags_array(1 / allowed) @ quantities.loading @ currents,
+            quantities.negative @ voltages,
+            quantities.neutral @ currents,
+            quantities.positive @ voltages,
         ]
-        self.gauge_bounds = np.cumsum([0] + [group.shape[0] for group in groups])
-        self._gauges = layout.Gauges(Rows.of(sparse.vstack(groups)), self.gauge_bounds)
+        self.quantity_bounds = np.cumsum([0] + [group.shape[0] for group in groups])
+        self._quantity_rows = arrays.QuantityRows(Rows.of(sparse.vstack(groups)), self.quantity_bounds)
 
     def solve(
         self,
         choices: np.ndarray,
         values: np.ndarray,
         *,
-        watch: np.ndarray = _NOTHING,
+        monitor: np.ndarray = _NOTHING,
         full: bool = False,
         tolerance: float = TOLERANCE_PU,
     ) -> Solutions:
         """Solve every candidate in `choices` at every step in `values`, which holds rows of the series."""
         shape = (len(choices), len(values))
         solves, rows = shape[0] * shape[1], self.board.rows
-        output = layout.Output(
+        output = arrays.Output(
             np.empty(solves),
-            np.empty((solves, layout.EXTREMES)),
-            np.empty((solves, layout.EXTREMES), dtype=np.int64),
-            np.empty((solves, len(watch)), dtype=complex),
+            np.empty((solves, arrays.EXTREMES)),
+            np.empty((solves, arrays.EXTREMES), dtype=np.int64),
+            np.empty((solves, len(monitor)), dtype=complex),
             np.empty((solves, rows + 1 + len(self.incidence.start) if full else 0), dtype=complex),
         )
         blocks = -(-solves // LANES)
         threads = max(1, min(self.threads, blocks, solves * self.work // _WORK_PER_THREAD))
         while len(self._works) < threads:
             self._works.append(self._new_work())
-        model = (self.factors, self.legs, self._conductors, self._gauges)
+        model = (self.factors, self.legs, self._conductors, self._quantity_rows)
         choices, values = np.require(choices, np.int8, ("C", "W")), np.require(values, float, ("C", "W"))
-        inputs = (choices, values, self._start, watch, tolerance)
 
         def run(part: int) -> None:
             # Parts begin on a block, so a solve has the same neighbours, and result, on any number of threads.
             first, last = (min(solves, LANES * (blocks * edge // threads)) for edge in (part, part + 1))
-            kernel.solve_range(*model, self._works[part], output, *inputs, first, last)
+            kernel.solve_range(
+                *model, self._works[part], output, choices, values, self._start, monitor, tolerance, first, last
+            )
 
         in_threads(run, threads)
-        loss, extreme, where, watched, state = (array.reshape(shape + array.shape[1:]) for array in output)
+        loss, extreme, where, monitored, state = (array.reshape(shape + array.shape[1:]) for array in output)
         voltage = state[..., self._place] if full else state
-        return Solutions(loss / 1000, extreme, where, watched, voltage, state[..., rows + 1 :])
+        return Solutions(loss / 1000, extreme, where, monitored, voltage, state[..., rows + 1 :])
 
     def leg_currents(self, legs: np.ndarray, values: np.ndarray, across: np.ndarray) -> np.ndarray:
         """What `legs` draw at each step in `values`, with the voltages `across` them."""
@@ -191,11 +191,12 @@ class Sweep:
             scale.real * values[:, self.legs.p_column[legs]] + 1j * scale.imag * values[:, self.legs.q_column[legs]]
         )
         drawn = np.empty(across.shape, dtype=complex)
-        kernel.leg_currents(self.legs, legs, *map(np.ascontiguousarray, (powers, across)), workspace(6), drawn)
+        powers, across = np.ascontiguousarray(powers), np.ascontiguousarray(across)
+        kernel.leg_currents(self.legs, legs, powers, across, workspace(6), drawn)
         return drawn
 
-    def _new_work(self) -> layout.Work:
+    def _new_work(self) -> arrays.Work:
         rows, conductors, legs = self.board.rows + 1, len(self.incidence.start), len(self.incidence.legs)
-        switches, scratch = len(self.factors.switch_point), 2 + 2 * layout.EXTREMES
+        switches, scratch = len(self.factors.switch_point), 2 + 2 * arrays.EXTREMES
         sizes = (2 * (rows + conductors), 2 * rows, 2 * conductors, switches, 2 * legs, 2 * legs, scratch)
-        return layout.Work(*map(workspace, sizes))
+        return arrays.Work(*map(workspace, sizes))

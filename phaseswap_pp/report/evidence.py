@@ -1,11 +1,11 @@
 """What stands behind the answer: the independent check, and the search."""
 
 from phaseswap_pp.errors import counted
-from phaseswap_pp.network.plan import Plan
-from phaseswap_pp.network.records import Controlled, Verification
-from phaseswap_pp.report.answer import aim_of
+from phaseswap_pp.report.formatting import fixed, loss_decimals, rounded, stop
+from phaseswap_pp.report.headline import aim_of
 from phaseswap_pp.report.tables import Column, Table
-from phaseswap_pp.report.text import fixed, loss_decimals, rounded, stop
+from phaseswap_pp.results.plan import Plan
+from phaseswap_pp.results.records import Controlled, Verification
 
 
 def check_headline(check: Verification) -> str:

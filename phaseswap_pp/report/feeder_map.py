@@ -5,12 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from phaseswap_pp.network.details import Details
 from phaseswap_pp.network.model import PHASES
-from phaseswap_pp.network.plan import Plan
-from phaseswap_pp.report.canvas import FULL, Chart, legend_above, strokes
-from phaseswap_pp.report.layout import Layout, place_labels
+from phaseswap_pp.report.chart_style import FULL, Chart, legend_above, strokes
+from phaseswap_pp.report.map_layout import Layout, place_labels
 from phaseswap_pp.report.palette import FAINT, INK, MUTED, PHASE_COLOURS, TEXT_ON_PHASE
+from phaseswap_pp.results.chart_data import ChartData
+from phaseswap_pp.results.plan import Plan
 
 MOST_NUMBERED = 99
 _LABEL, _MARGIN, _LEGEND = 16.0, 26.0, 22.0
@@ -22,14 +22,14 @@ _LINES = [  # The label, the values of `bus_phases`, the colour and the relative
 ]
 
 
-def feeder_map(plan: Plan, details: Details, layout: Layout) -> Figure:
+def feeder_map(plan: Plan, chart_data: ChartData, layout: Layout) -> Figure:
     xy, size = _fitted(layout)
     figure = Chart(figsize=(FULL, (size[1] + _LEGEND) / 72))
     axes = figure.add_axes((0, 0, 1, size[1] / (size[1] + _LEGEND)), xlim=(0, size[0]), ylim=(0, size[1]))
     axes.set_axis_off()
     shown = np.isfinite(xy).all(axis=1)
-    fed = np.flatnonzero(shown & (details.parent >= 0))
-    start, end, phases = xy[details.parent[fed]], xy[fed], details.after.bus_phases[fed]
+    fed = np.flatnonzero(shown & (chart_data.parent >= 0))
+    start, end, phases = xy[chart_data.parent[fed]], xy[fed], chart_data.after.bus_phases[fed]
     if not layout.to_scale:
         elbow = np.column_stack([start[:, 0], end[:, 1]])
         start, end, phases = np.vstack([start, elbow]), np.vstack([elbow, end]), np.tile(phases, 2)
@@ -42,11 +42,11 @@ def feeder_map(plan: Plan, details: Details, layout: Layout) -> Figure:
             handles.append(Line2D([], [], color=colour, linewidth=2.5, label=label))
     if len(fed) < 200:
         axes.plot(*end.T, "o", color=MUTED, markersize=3)
-    sources = xy[shown & (details.parent < 0)]
+    sources = xy[shown & (chart_data.parent < 0)]
     handles += axes.plot(*sources.T, "s", color=INK, markersize=8, markeredgecolor="white", label="Source")
-    if len(details.move_bus):
+    if len(chart_data.move_bus):
         along = [start + share * (end - start) for share in np.linspace(0, 1, 2 + min(30, 20_000 // (len(fed) + 1)))]
-        handles += _mark_moves(axes, plan, xy[details.move_bus], np.vstack([sources, *along]), size)
+        handles += _mark_moves(axes, plan, xy[chart_data.move_bus], np.vstack([sources, *along]), size)
     legend_above(figure, handles)
     return figure
 

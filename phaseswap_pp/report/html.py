@@ -3,15 +3,18 @@
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from phaseswap_pp.network.model import PHASES
-from phaseswap_pp.network.plan import Plan
-from phaseswap_pp.report import evidence, palette, tables, text
-from phaseswap_pp.report.answer import answer, limits_line
+from phaseswap_pp.report import evidence, formatting, palette, tables
+from phaseswap_pp.report.headline import answer, limits_line
+from phaseswap_pp.results.plan import Plan
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def report_html(plan: Plan) -> str:
@@ -31,22 +34,22 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
-        finalize=lambda value: text.printable(value) if type(value) is str else value,
+        finalize=lambda value: formatting.printable(value) if type(value) is str else value,
     )
     environment.globals.update(
-        tables=tables, evidence=evidence, text=text, palette=palette, limits_line=limits_line, PHASES=PHASES
+        tables=tables, evidence=evidence, text=formatting, palette=palette, limits_line=limits_line, PHASES=PHASES
     )
     return environment
 
 
 def _charts(plan: Plan) -> dict[str, dict[str, str | Markup]]:
     """The picture and the caption of each chart that the plan has the data for."""
-    from phaseswap_pp.report import canvas, feeder_map, layout, plots, svg
+    from phaseswap_pp.report import chart_style, feeder_map, map_layout, plots, svg
 
     charts: dict[str, dict[str, str | Markup]] = {}
 
-    def add(name: str, caption: str, draw: Callable[..., Any], *data: Any) -> None:
-        with canvas.house_style():
+    def add(name: str, caption: str, draw: "Callable[..., Figure]", *data: object) -> None:
+        with chart_style.house_style():
             charts[name] = {"svg": svg.inline_svg(draw(*data), name, caption), "caption": caption}
 
     if plan._moves or plan.tradeoff:
@@ -56,13 +59,19 @@ def _charts(plan: Plan) -> dict[str, dict[str, str | Markup]]:
         add("currents", "Current at the feeder head.", plots.head_currents, plan)
     if plan.search is not None and plan.search.convergence:
         add("convergence", "The best plan found as the search went on.", plots.convergence, plan)
-    if (details := plan._details) is None:
+    if (chart_data := plan._chart_data) is None:
         return charts
-    places = layout.lay_out(details)
-    add("map", feeder_map.caption(plan, places), feeder_map.feeder_map, plan, details, places)
+    places = map_layout.lay_out(chart_data)
+    add("map", feeder_map.caption(plan, places), feeder_map.feeder_map, plan, chart_data, places)
     when = ", at the step with the highest losses before the moves" if plan.period else ""
     caption = f"Voltage along the feeder by phase{when}. A line-to-line voltage has the colour of its first phase."
-    add("voltage", caption, plots.voltage_profile, plan, details)
+    add("voltage", caption, plots.voltage_profile, plan, chart_data)
     if plan.period is not None:
-        add("time", "Losses over the series, before and after the moves.", plots.losses_over_time, plan.period, details)
+        add(
+            "time",
+            "Losses over the series, before and after the moves.",
+            plots.losses_over_time,
+            plan.period,
+            chart_data,
+        )
     return charts

@@ -8,14 +8,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from phaseswap_pp.network.details import Details, Picture
 from phaseswap_pp.network.model import PHASES
-from phaseswap_pp.network.plan import Plan
-from phaseswap_pp.network.records import ByPhase, Period
-from phaseswap_pp.report.answer import AIMS, aim_of
-from phaseswap_pp.report.canvas import FULL, HALF, legend_above, panels, strokes
+from phaseswap_pp.report.chart_style import FULL, HALF, legend_above, panels, strokes
+from phaseswap_pp.report.formatting import decimals_for, duration, fixed
+from phaseswap_pp.report.headline import AIMS, aim_of
 from phaseswap_pp.report.palette import FAINT, INK, MUTED, PHASE_COLOURS
-from phaseswap_pp.report.text import decimals_for, duration, fixed
+from phaseswap_pp.results.chart_data import ChartData, FeederView
+from phaseswap_pp.results.plan import Plan
+from phaseswap_pp.results.records import ByPhase, Period
 
 _MOST_STEPS_DRAWN = 400
 
@@ -73,21 +73,21 @@ def _bars(label: str, before: ByPhase, after: ByPhase, neutral: tuple[float, flo
     return figure
 
 
-def voltage_profile(plan: Plan, details: Details) -> Figure:
-    figure, row = panels(FULL, 3.3, f"Distance from the source, {details.distance_unit}", "Voltage, pu", count=2)
-    distance = details.distance[details.voltage_bus]
-    both = np.concatenate([details.before.voltage_pu, details.after.voltage_pu])
+def voltage_profile(plan: Plan, chart_data: ChartData) -> Figure:
+    figure, row = panels(FULL, 3.3, f"Distance from the source, {chart_data.distance_unit}", "Voltage, pu", count=2)
+    distance = chart_data.distance[chart_data.voltage_bus]
+    both = np.concatenate([chart_data.before.voltage_pu, chart_data.after.voltage_pu])
     low, high = np.nanmin(both), np.nanmax(both)
     reach, span = np.nanmax(distance, initial=0.0) or 1.0, max(high - low, 1e-3)
     cell = np.array([reach / 500, span / 400])
-    # A limit far from every voltage would flatten the picture.
+    # A limit far from every voltage would flatten the view.
     band = (plan.limits.v_min_pu, plan.limits.v_max_pu) if plan.limits else ()
     limits = [limit for limit in band if low - span / 2 <= limit <= high + span / 2]
     width = 1.3 if len(distance) < 500 else 0.9 if len(distance) < 5000 else 0.5
-    for axes, picture, title in zip(row, (details.before, details.after), ("Before", "After"), strict=True):
-        points, feed = np.column_stack([distance, picture.voltage_pu]), _feeding_readings(details, picture)
+    for axes, view, title in zip(row, (chart_data.before, chart_data.after), ("Before", "After"), strict=True):
+        points, feed = np.column_stack([distance, view.voltage_pu]), _feeding_readings(chart_data, view)
         for phase, colour in enumerate(PHASE_COLOURS):
-            own = (picture.voltage_phase == phase) & np.isfinite(points).all(axis=1)
+            own = (view.voltage_phase == phase) & np.isfinite(points).all(axis=1)
             fed = own & (feed >= 0)
             axes.plot(*strokes(points[feed[fed]], points[fed], cell), color=colour, linewidth=width)
             loose = np.unique(np.round(points[own & ~fed] / cell), axis=0) * cell
@@ -105,16 +105,16 @@ def voltage_profile(plan: Plan, details: Details) -> Figure:
     return figure
 
 
-def _feeding_readings(details: Details, picture: Picture) -> np.ndarray:
+def _feeding_readings(chart_data: ChartData, view: FeederView) -> np.ndarray:
     """For each reading, the one on the same phase at the bus that feeds it, or -1."""
-    known = np.flatnonzero(np.isfinite(picture.voltage_pu) & (picture.voltage_phase >= 0))
-    reading = np.full((len(details.parent) + 1, 3), -1)  # The last row answers for a parent of -1.
-    reading[details.voltage_bus[known], picture.voltage_phase[known]] = known
-    return reading[details.parent[details.voltage_bus], picture.voltage_phase]
+    known = np.flatnonzero(np.isfinite(view.voltage_pu) & (view.voltage_phase >= 0))
+    reading = np.full((len(chart_data.parent) + 1, 3), -1)  # The last row answers for a parent of -1.
+    reading[chart_data.voltage_bus[known], view.voltage_phase[known]] = known
+    return reading[chart_data.parent[chart_data.voltage_bus], view.voltage_phase]
 
 
-def losses_over_time(period: Period, details: Details) -> Figure:
-    steps = len(details.before.loss_kw)
+def losses_over_time(period: Period, chart_data: ChartData) -> Figure:
+    steps = len(chart_data.before.loss_kw)
     group = _steps_to_a_point(steps, period.step_hours)
     size, unit = (24, "Days") if steps * period.step_hours > 96 else (1, "Hours")
     label = "Losses, kW" if group == 1 else f"Mean over {duration(group * period.step_hours)}, kW"
@@ -122,7 +122,7 @@ def losses_over_time(period: Period, details: Details) -> Figure:
     edges = np.append(np.arange(0, steps, group), steps)
     times = edges * period.step_hours / size
     before, after = (
-        np.add.reduceat(each.loss_kw, edges[:-1]) / np.diff(edges) for each in (details.before, details.after)
+        np.add.reduceat(each.loss_kw, edges[:-1]) / np.diff(edges) for each in (chart_data.before, chart_data.after)
     )
     handles = [
         axes.fill_between(

@@ -6,8 +6,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
+from phaseswap_pp.report.formatting import printable
 from phaseswap_pp.report.tables import Column, Table
-from phaseswap_pp.report.text import printable
 
 _GAP = "  "
 

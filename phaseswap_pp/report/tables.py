@@ -7,10 +7,10 @@ from typing import Literal
 
 from phaseswap_pp.errors import counted
 from phaseswap_pp.network.model import PHASES
-from phaseswap_pp.network.plan import Plan
-from phaseswap_pp.network.records import Move, State
-from phaseswap_pp.report.answer import AIMS, aim_of
-from phaseswap_pp.report.text import duration, fixed, loss_decimals, money, stop, years
+from phaseswap_pp.report.formatting import duration, fixed, loss_decimals, money, stop, years
+from phaseswap_pp.report.headline import AIMS, aim_of
+from phaseswap_pp.results.plan import Plan
+from phaseswap_pp.results.records import Move, State
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,17 @@
 """What the command prints on standard output."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from phaseswap_pp.errors import counted, listing
-from phaseswap_pp.network.plan import Plan
-from phaseswap_pp.network.records import State, Verification
 from phaseswap_pp.report import evidence, tables
-from phaseswap_pp.report.answer import answer, limits_line
+from phaseswap_pp.report.formatting import fixed, stop
+from phaseswap_pp.report.headline import answer, limits_line
 from phaseswap_pp.report.screen import Screen
 from phaseswap_pp.report.tables import Column, Table
-from phaseswap_pp.report.text import fixed, stop
+from phaseswap_pp.results.inspection import PointRow
+from phaseswap_pp.results.plan import Plan
+from phaseswap_pp.results.records import State, Verification
 
 _COLOURS = {"good": "green", "caution": "yellow", "bad": "red"}
 
@@ -28,18 +28,7 @@ def print_plan(plan: Plan) -> None:
     for fact in verdict.facts:
         screen.say(fact)
     screen.say()
-    screen.table(tables.before_and_after(plan))
-    if plan._moves:
-        screen.heading("Moves, in work order" if plan.ok else "Moves (not for a crew)")
-        screen.table(tables.work_order(plan, wide=False))
-        for flag in tables.limit_flags(plan):
-            screen.say(flag, "yellow", bullet="! ")
-    if paybacks := tables.paybacks(plan):
-        screen.heading("What each move is worth")
-        screen.table(paybacks)
-    if plan.tradeoff:
-        screen.heading("Best plan for each budget of moves")
-        screen.table(tables.tradeoff(plan))
+    _print_tables(screen, plan)
     if plan.verification is not None:
         screen.say()
         _check(screen, plan.verification, plan)
@@ -54,6 +43,21 @@ def print_plan(plan: Plan) -> None:
     screen.heading(f"{verdict.headline} {verdict.status}", f"bold {colour}")
 
 
+def _print_tables(screen: Screen, plan: Plan) -> None:
+    screen.table(tables.before_and_after(plan))
+    if plan._moves:
+        screen.heading("Moves, in work order" if plan.ok else "Moves (not for a crew)")
+        screen.table(tables.work_order(plan, wide=False))
+        for flag in tables.limit_flags(plan):
+            screen.say(flag, "yellow", bullet="! ")
+    if paybacks := tables.paybacks(plan):
+        screen.heading("What each move is worth")
+        screen.table(paybacks)
+    if plan.tradeoff:
+        screen.heading("Best plan for each budget of moves")
+        screen.table(tables.tradeoff(plan))
+
+
 def print_state(state: State) -> None:
     Screen().table(tables.state_table(state))
 
@@ -62,7 +66,7 @@ def print_verification(verification: Verification) -> None:
     _check(Screen(), verification, None)
 
 
-def print_points(rows: Sequence[Mapping[str, Any]], everything: bool = False) -> None:
+def print_points(rows: Sequence[PointRow], everything: bool = False) -> None:
     screen = Screen()
     movable, stuck = [row for row in rows if row["movable"]], [row for row in rows if not row["movable"]]
     screen.say(f"{counted(len(movable), 'swap point')} can move." if movable else "Nothing can move.", "bold")
@@ -79,7 +83,7 @@ def print_points(rows: Sequence[Mapping[str, Any]], everything: bool = False) ->
         screen.say(f"{listing(names)}: {stop(reason)}", bullet="- ")
 
 
-def _points(rows: Sequence[Mapping[str, Any]], last: Column) -> Table:
+def _points(rows: Sequence[PointRow], last: Column) -> Table:
     columns = [
         Column("Element", [tables.named(row["element"], row["name"]) for row in rows], "name"),
         Column("Kind", [row["kind"] for row in rows], "text"),

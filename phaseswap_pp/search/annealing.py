@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phaseswap_pp.compiled import inlined, kernel
+from phaseswap_pp.runtime.compilation import inlined, kernel
+from phaseswap_pp.runtime.threads import in_threads
 from phaseswap_pp.search.table import Table
-from phaseswap_pp.threads import in_threads
 
 _COLDEST = 3e-3  # Of the table's scale.
 _COOLING = 0.1
@@ -42,7 +42,7 @@ def anneal(
     schedule = np.column_stack([heat, cold, stiffness])
 
     def run(part: int) -> None:
-        scratch = (*np.empty((2, len(table.points)), dtype=np.int64), np.empty(len(table.reading), dtype=complex))
+        scratch = (*np.empty((2, len(table.points)), dtype=np.int64), np.empty(len(table.phasor), dtype=complex))
         rows = np.arange(part, len(starts), effort.threads)
         _anneal_each(table, rows, kept, costs, fields, schedule, seeds, budget, effort.proposals, *scratch)
 
@@ -73,26 +73,26 @@ def _other_option(table: Table, point: int, option: int, seed: np.uint64, field:
 
 
 @inlined
-def _gauge_cost(table: Table, reading: np.ndarray, stiffness: float, a: int, b: int, c: int, d: int) -> float:
+def _limit_cost(table: Table, phasor: np.ndarray, stiffness: float, a: int, b: int, c: int, d: int) -> float:
     """With option a given up for b, and c for d."""
     highest = excess = 0.0
-    for gauge in range(len(reading)):
-        value = reading[gauge] + table.shift[b, gauge] - table.shift[a, gauge]
-        value += table.shift[d, gauge] - table.shift[c, gauge]
+    for quantity in range(len(phasor)):
+        value = phasor[quantity] + table.shift[b, quantity] - table.shift[a, quantity]
+        value += table.shift[d, quantity] - table.shift[c, quantity]
         size = math.sqrt(value.real * value.real + value.imag * value.imag)
-        if gauge < table.aims:
+        if quantity < table.aims:
             highest = max(highest, size)
-        excess += max(0.0, size - table.high[gauge], table.low[gauge] - size)
+        excess += max(0.0, size - table.high[quantity], table.low[quantity] - size)
     return highest + stiffness * excess
 
 
 @inlined
-def _take(table: Table, point: int, new: int, now: np.ndarray, field: np.ndarray, reading: np.ndarray) -> None:
+def _take(table: Table, point: int, new: int, now: np.ndarray, field: np.ndarray, phasor: np.ndarray) -> None:
     old, now[point] = now[point], new
     for option in range(len(field)):
         field[option] += table.pair[new, option] - table.pair[old, option]
-    for gauge in range(len(reading)):
-        reading[gauge] += table.shift[new, gauge] - table.shift[old, gauge]
+    for quantity in range(len(phasor)):
+        phasor[quantity] += table.shift[new, quantity] - table.shift[old, quantity]
 
 
 @inlined
@@ -135,22 +135,22 @@ def _anneal(
     now: np.ndarray,
     moved: np.ndarray,
     field: np.ndarray,
-    reading: np.ndarray,
+    phasor: np.ndarray,
 ) -> None:
     """`kept` holds the start, and then the best states. field[k] is what option k costs beside those now taken."""
     points, first, pair = len(now), table.first, table.pair
-    for gauge in range(len(reading)):
-        reading[gauge] = table.reading[gauge]
+    for quantity in range(len(phasor)):
+        phasor[quantity] = table.phasor[quantity]
     count = 0
     for point in range(points):
         now[point] = first[point] + table.reference[table.points[point]]
         start = kept[0, point] if count < budget else first[point]
         count += start != first[point]
         if start != now[point]:
-            _take(table, point, start, now, field, reading)
+            _take(table, point, start, now, field, phasor)
     limited = budget < points
     _list_moved(table, now, moved)
-    gauged = _gauge_cost(table, reading, stiffness, 0, 0, 0, 0)
+    limit_cost = _limit_cost(table, phasor, stiffness, 0, 0, 0, 0)
     cost, bar, temperature, cooling = 0.0, math.inf, hot, (cold / hot) ** (1 / proposals)
 
     for _ in range(proposals):
@@ -174,21 +174,21 @@ def _anneal(
         if q != p:
             change += field[d] - field[c] + pair[b, d] - pair[b, c] - pair[a, d] + pair[a, c]
             after += int(d != first[q]) - int(c != first[q])
-        if after > budget or change - gauged > 10 * temperature:
+        if after > budget or change - limit_cost > 10 * temperature:
             continue
         seed = _next(seed)
-        now_gauged = _gauge_cost(table, reading, stiffness, a, b, c, d)
-        change += now_gauged - gauged
+        now_limit_cost = _limit_cost(table, phasor, stiffness, a, b, c, d)
+        change += now_limit_cost - limit_cost
         if change > 0 and (
             change > 10 * temperature or _below(seed, 0, 65536) >= 65536 * math.exp(-change / temperature)
         ):
             continue
         if change > 0 and cost < bar:
             bar = _keep(now, cost, kept, costs)
-        _take(table, p, b, now, field, reading)
+        _take(table, p, b, now, field, phasor)
         if q != p:
-            _take(table, q, d, now, field, reading)
-        cost, gauged, count = cost + change, now_gauged, after
+            _take(table, q, d, now, field, phasor)
+        cost, limit_cost, count = cost + change, now_limit_cost, after
         if limited:
             _list_moved(table, now, moved)
     _keep(now, cost, kept, costs)
@@ -207,7 +207,7 @@ def _anneal_each(
     proposals: int,
     now: np.ndarray,
     moved: np.ndarray,
-    reading: np.ndarray,
+    phasor: np.ndarray,
 ) -> None:
     for row in rows:
         hot, cold, stiffness, seed = schedule[row, 0], schedule[row, 1], schedule[row, 2], seeds[row]
@@ -224,5 +224,5 @@ def _anneal_each(
             now,
             moved,
             fields[row],
-            reading,
+            phasor,
         )

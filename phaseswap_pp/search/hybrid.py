@@ -63,11 +63,13 @@ class _Flock:
             better = costs < memory_costs  # Equation 17.
             memory, memory_costs = np.where(better[:, None], positions, memory), np.minimum(costs, memory_costs)
 
-            self._turn(table)
+            self._roll(table)
             self._descend(problem.best)
-            if self._can_afford(0.3) and (self.has_few_moves or len(table.reading)):
+            if self._can_afford(0.3) and (self.has_few_moves or len(table.phasor)):
                 self._descend(positions[costs.argmin()])
-            if len(table.reading) and self.is_cheap:  # Readings do not add up as losses do, so the table misleads more.
+            if (
+                len(table.phasor) and self.is_cheap
+            ):  # Limited quantities do not add up as losses do, so the table misleads more.
                 for start in positions[self.rng.choice(self.crows, 4)]:
                     self._descend(start)
 
@@ -94,14 +96,14 @@ class _Flock:
         coolest = (hottest if self.has_few_moves else table.scale) / 30
         return np.exp(self.rng.uniform(np.log(coolest), np.log(hottest), self.crows))
 
-    def _turn(self, table: Table) -> None:
-        """Turn parts of the leading candidates, and let each settle again."""
-        problem, turns, rng = self.problem, self.problem.objective.turns, self.rng
+    def _roll(self, table: Table) -> None:
+        """Roll the phases of parts of the leading candidates, and let each settle again."""
+        problem, rolls, rng = self.problem, self.problem.objective.rolls, self.rng
         leaders = np.array([choice for _, choice in problem.leaders])
         picked = leaders[rng.integers(len(leaders), size=120 if self.is_cheap and not self.has_few_moves else 12)]
-        whole = problem.within_budget(turns.whole(problem.best), rng)
+        whole = problem.within_budget(rolls.whole(problem.best), rng)
         problem.price(whole)  # On a symmetric network one of these may be as good, in fewer moves.
-        starts = np.concatenate([whole, problem.within_budget(turns.parts(picked, rng), rng)])
+        starts = np.concatenate([whole, problem.within_budget(rolls.parts(picked, rng), rng)])
         self._refined(table, starts, table.scale * 10 ** rng.uniform(-1.3, 0, len(starts)), _SHORT_RUN)
 
     def _refined(

@@ -17,7 +17,7 @@ class OutOfTimeError(Exception):
     """Ends a search. What it has found stays in the Problem."""
 
 
-class Turns(Protocol):
+class PhaseRolls(Protocol):
     """Changes to many points at once that leave the cost much as it was."""
 
     def whole(self, choice: np.ndarray) -> np.ndarray: ...
@@ -39,7 +39,7 @@ class Objective(Protocol):
         """A quadratic model around `choice`. Candidates that it prices on the way go to `record`."""
 
     @property
-    def turns(self) -> Turns: ...
+    def rolls(self) -> PhaseRolls: ...
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import numpy as np
 
 
 class Table(NamedTuple):
-    """The cost changes by Σ single[k] + ½·ΣΣ pair[k, l] over the options taken, and by what the gauges add.
+    """The cost changes by Σ single[k] + ½·ΣΣ pair[k, l] over the options taken, and by what is monitored.
 
-    Gauge w reads |reading[w] + Σ shift[k, w]|. The highest of the first `aims` gauges adds to the cost. The others
+    Monitored quantity w is |phasor[w] + Σ shift[k, w]|. The highest of the first `aims` adds to the cost. The others
     are limits, which must lie between `low` and `high`.
     """
 
@@ -19,7 +19,7 @@ class Table(NamedTuple):
     pair: np.ndarray
     partners: np.ndarray  # For each point, those whose moves are most like its own.
     scale: float  # What a typical move costs where all is in balance.
-    reading: np.ndarray
+    phasor: np.ndarray
     shift: np.ndarray
     low: np.ndarray
     high: np.ndarray
@@ -39,8 +39,8 @@ class Table(NamedTuple):
 
     def dearest_move(self) -> float:
         """The most that one move gains, or that undoing one would lose."""
-        effect = self.single + abs(self.reading + self.shift)[:, : self.aims].max(axis=1, initial=0)
-        effect -= abs(self.reading[: self.aims]).max(initial=0)
+        effect = self.single + abs(self.phasor + self.shift)[:, : self.aims].max(axis=1, initial=0)
+        effect -= abs(self.phasor[: self.aims]).max(initial=0)
         return float(min(1.0, max(-effect.min(), effect[self.first[:-1]].max())))
 
     def best_pairs(self, max_moves: int, number: int) -> np.ndarray:
@@ -54,19 +54,19 @@ class Table(NamedTuple):
         allowed &= added[:, None] + added <= min(2, max_moves - np.count_nonzero(self.reference))
         one, other = np.nonzero(allowed)
         cost = self.single[one] + self.single[other] + self.pair[one, other]
-        if len(self.reading):
-            is_within = self._gauge_costs(self.reading[None])[0] == 0
+        if len(self.phasor):
+            is_within = self._limit_costs(self.phasor[None])[0] == 0
             kept = _least(cost, 40 * number if is_within else 200_000)
             one, other = one[kept], other[kept]
-            cost = cost[kept] + self._gauge_costs(self.reading + self.shift[one] + self.shift[other])
+            cost = cost[kept] + self._limit_costs(self.phasor + self.shift[one] + self.shift[other])
         kept = _least(cost, number)
         states = np.tile(state, (len(kept), 1))
         for option in (one[kept], other[kept]):
             states[np.arange(len(kept)), point[option]] = option
         return self.choices(states)
 
-    def _gauge_costs(self, readings: np.ndarray) -> np.ndarray:
-        size = abs(readings)
+    def _limit_costs(self, phasors: np.ndarray) -> np.ndarray:
+        size = abs(phasors)
         excess = np.maximum(0, np.maximum(size - self.high, self.low - size))
         return size[:, : self.aims].max(axis=1, initial=0) + 1e3 * excess.sum(axis=1)
 

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phaseswap_pp import InputError
-from phaseswap_pp.adapters.opening import BUILT_IN
-from phaseswap_pp.fleet.inputs import folder_name, gather
+from phaseswap_pp.adapters.models import BUILT_IN
+from phaseswap_pp.fleet.feeders import folder_name, gather
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ from brute_force import BASE, POINTS, best, engine_of, every_plan, master, moves
 from planned_ways import WAYS, optimize
 
 import phaseswap_pp as ps
-from phaseswap_pp.network.model import Series
-from phaseswap_pp.planning import searching
-from phaseswap_pp.planning.steps import stand_ins
+from phaseswap_pp.network.series import Series
+from phaseswap_pp.planning import search_task
+from phaseswap_pp.planning.time_steps import representative_steps
 from phaseswap_pp.powerflow.sweep import Sweep
 
 HOURS, MOST = 48, 3
@@ -53,7 +53,7 @@ def test_every_method_saves_energy_within_the_budget(tmp_path, method):
 @pytest.mark.parametrize("way", WAYS)
 def test_a_limit_holds_at_a_step_that_is_no_extreme_of_the_base(tmp_path, monkeypatch, way):
     """The shop is on a light phase, so its spike shows only once it or other loads have moved."""
-    monkeypatch.setattr(searching, "_FINALISTS", 1)  # So that no runner-up saves the day.
+    monkeypatch.setattr(search_task, "_FINALISTS", 1)  # So that no runner-up saves the day.
     extra = shapes(spike=("Load.shop", 14, 1.7))
     plans, usual, bound = every_plan(extra, HOURS, MOST), every_plan(shapes(), HOURS, MOST), 0.97
     for figure in ("vmin", "vmax", "unbalance", "neutral"):
@@ -120,7 +120,7 @@ def series_of(columns):
 
 
 def stood_in(series):
-    steps = stand_ins(SimpleNamespace(demand=series), series.values.sum(axis=1))
+    steps = representative_steps(SimpleNamespace(demand=series), series.values.sum(axis=1))
     assert len(steps.values) <= 128
     assert steps.values.mean(axis=0) == pytest.approx(series.values.mean(axis=0), rel=1e-9, abs=1e-9)
     return steps.values

@@ -1,0 +1,107 @@
+"""Opens whatever a user may pass as a model."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from phaseswap_pp.adapters.opendss import live
+from phaseswap_pp.adapters.opendss.model import OpenDSSModel
+from phaseswap_pp.adapters.opendss.shapes import Clock
+from phaseswap_pp.adapters.paper import PaperModel
+from phaseswap_pp.cases import PAPER_CASES, load_case
+from phaseswap_pp.errors import InputError
+from phaseswap_pp.network.model import Network
+from phaseswap_pp.network.swap_points import Switchboard
+from phaseswap_pp.options import Inputs, Source
+from phaseswap_pp.runtime import input_limits
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+    from phaseswap_pp.adapters.opendss.engine import Engine
+
+EUROPEAN_LV = "european-lv"
+BUILT_IN = (*PAPER_CASES, EUROPEAN_LV)
+_PICKLES = (".p", ".pkl", ".pickle")
+
+
+class Model(Protocol):
+    name: str
+    network: Network
+    default_moves: tuple[str, ...]
+    sources: tuple[str, ...]  # The files that it was read from.
+
+    def rephased(self, board: Switchboard, choice: np.ndarray) -> "pandapowerNet | Engine": ...
+
+    def files(self, board: Switchboard, choice: np.ndarray, steps: list[str]) -> dict[str, bytes]: ...
+
+
+def open_model(source: Source, inputs: Inputs) -> Model:
+    model = _open(source, inputs)
+    if inputs.profiles is not None:
+        from phaseswap_pp.adapters.profiles import read_profiles
+
+        profiles, warnings = read_profiles(model.network, inputs)
+        model.network = replace(model.network, series=profiles, warnings=(*model.network.warnings, *warnings))
+    series = model.network.series
+    if series is None and (inputs.steps or inputs.step_minutes):
+        raise InputError("--steps and --step-minutes need a time series. Add --shapes or --profiles.")
+    if series is not None and inputs.steps:
+        if inputs.steps > series.steps:
+            raise InputError(f"--steps is {inputs.steps:,}, but the profiles have {series.steps:,}.")
+        model.network = replace(model.network, series=replace(series, values=series.values[: inputs.steps]))
+    if series is not None and hasattr(model, "check_return_paths"):
+        model.check_return_paths()
+    return model
+
+
+def _open(source: Source, inputs: Inputs) -> Model:
+    clock = Clock(inputs.shapes, inputs.step_hours, inputs.steps) if inputs.shapes in ("daily", "yearly") else None
+    if isinstance(source, str) and source.lower() in PAPER_CASES:
+        if clock:
+            raise InputError(f"{source} has no shapes. Give --profiles instead.")
+        return PaperModel(load_case(source.lower()))
+    if isinstance(source, str) and source.lower() == EUROPEAN_LV:
+        return _pandapower(None, inputs)
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        input_limits.check_file(
+            path, if_absent=f"Give a .dss master, a pandapower file, or one of {', '.join(BUILT_IN)}."
+        )
+        if path.suffix.lower() in _PICKLES:
+            raise InputError(f"{path} is a pickle, which can run any code as it loads. Save the net with `to_json`.")
+        if path.suffix.lower() in (".json", ".xlsx"):
+            return _pandapower(path, inputs)
+        if path.suffix.lower() not in (".dss", ".txt"):
+            raise InputError(
+                f"{path} is not a kind of model that is read. Give a .dss master, or a pandapower .json or .xlsx."
+            )
+        return OpenDSSModel(path.absolute(), str(path), clock)
+    if isinstance(source, Mapping) and "bus" in source:
+        return _pandapower(source, inputs)
+    if live.is_engine(source):
+        return OpenDSSModel(live.script_of(source), "", clock)
+    raise InputError(
+        f"A {type(source).__name__} is no model. Pass a pandapower net, a path, a case name or an OpenDSSDirect engine."
+    )
+
+
+def _pandapower(source: "Path | pandapowerNet | None", inputs: Inputs) -> Model:
+    from phaseswap_pp.adapters.pandapower import net_files
+    from phaseswap_pp.adapters.pandapower.model import PandapowerModel
+
+    if source is None:
+        model = PandapowerModel(net_files.european_lv(), EUROPEAN_LV, inputs.assume_zero_sequence)
+    elif isinstance(source, Path):
+        net, saved_by = net_files.open_net(source)
+        model = PandapowerModel(net, str(source), inputs.assume_zero_sequence, saved_by)
+        model.sources = (str(source.absolute()),)
+    else:
+        model = PandapowerModel(source, "", inputs.assume_zero_sequence, str(source.get("version")))
+    if inputs.profiles is None and inputs.shapes != "none":
+        model.use_controllers(inputs.step_hours, required=inputs.shapes is not None)
+    return model

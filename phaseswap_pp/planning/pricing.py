@@ -1,0 +1,77 @@
+"""Solves candidates over many steps, in chunks, and keeps only what a plan is judged by."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from phaseswap_pp.planning.time_steps import Steps
+from phaseswap_pp.powerflow.arrays import EXTREMES, V_MIN
+from phaseswap_pp.powerflow.sweep import Sweep
+
+_WORK_AT_ONCE = 400_000_000  # A moment's worth, so that Ctrl-C and the time limit are soon heard.
+_SOLVES_AT_ONCE = 16_384
+_VALUES_AT_ONCE = 2_000_000
+_FEW = 32
+_WORSE = np.where(np.arange(EXTREMES) == V_MIN, -1.0, 1.0)
+
+
+class Outcome(NamedTuple):
+    """A row for each candidate. The columns of the last three are `layout.V_MIN` and the rest."""
+
+    loss_kw: np.ndarray  # NaN if any step has no solution.
+    extreme: np.ndarray
+    quantity: np.ndarray
+    step: np.ndarray
+    monitored: np.ndarray
+
+
+_passes: WeakKeyDictionary[Sweep, dict[bytes, Outcome]] = WeakKeyDictionary()
+
+
+def solves_at_once(sweep: Sweep, values_each: int = 1) -> int:
+    """A multiple of 16, to fill the lanes of two threads."""
+    return 16 * max(1, min(_WORK_AT_ONCE // sweep.work, _SOLVES_AT_ONCE, _VALUES_AT_ONCE // max(values_each, 1)) // 16)
+
+
+def chunks(count: int, size: int) -> Iterator[slice]:
+    return (slice(start, min(count, start + size)) for start in range(0, count, size))
+
+
+def outcome(sweep: Sweep, choices: np.ndarray, steps: Steps, monitor: np.ndarray | None = None) -> Outcome:
+    """`monitor` has a row of a quantity and a step for each phasor wanted."""
+    is_whole = steps.values is sweep.network.demand.values
+    if monitor is not None or not is_whole or not 0 < len(choices) <= _FEW or steps.counted <= _FEW:
+        return _solved(sweep, choices, steps, monitor)
+    # The same few plans are judged, ordered and described over the whole series, and each pass is dear.
+    known = _passes.setdefault(sweep, {})
+    for choice in choices:
+        if choice.tobytes() not in known:
+            known[choice.tobytes()] = _solved(sweep, choice[None], steps, None)
+    return Outcome(*map(np.concatenate, zip(*(known[choice.tobytes()] for choice in choices), strict=True)))
+
+
+def _solved(sweep: Sweep, choices: np.ndarray, steps: Steps, monitor: np.ndarray | None) -> Outcome:
+    monitor = np.zeros((0, 2), dtype=np.int64) if monitor is None else monitor
+    quantities, count, size = np.ascontiguousarray(monitor[:, 0]), len(choices), solves_at_once(sweep)
+    if len(steps.values) == 1 and count <= size:
+        solved = sweep.solve(choices, steps.values, monitor=quantities)
+        where = solved.where[:, 0]
+        return Outcome(solved.loss_kw[:, 0], solved.extreme[:, 0], where, np.zeros_like(where), solved.monitored[:, 0])
+    loss, worst = np.zeros(count), np.full((count, EXTREMES), -np.inf)
+    quantity, step = np.zeros((2, count, EXTREMES), dtype=np.int64)
+    monitored = np.zeros((count, len(monitor)), dtype=complex)
+    for part in chunks(len(steps.values), size):
+        rows = np.arange(part.start, part.stop)
+        wanted = np.flatnonzero((monitor[:, 1] >= part.start) & (monitor[:, 1] < part.stop))
+        for some in chunks(count, max(1, size // len(rows))):
+            solved = sweep.solve(choices[some], steps.values[part], monitor=quantities)
+            loss[some] += (solved.loss_kw * (rows < steps.counted)).sum(axis=1) / steps.counted
+            signed = np.where((rows >= steps.first_real)[:, None], solved.extreme * _WORSE, -np.inf)
+            at = signed.argmax(axis=1)[:, None]
+            found, where = (np.take_along_axis(array, at, axis=1)[:, 0] for array in (signed, solved.where))
+            new = found > worst[some]
+            worst[some][new], quantity[some][new], step[some][new] = found[new], where[new], rows[at[:, 0]][new]
+            monitored[some, wanted] = solved.monitored[:, monitor[wanted, 1] - part.start, wanted]
+    return Outcome(loss, worst * _WORSE, quantity, step, monitored)

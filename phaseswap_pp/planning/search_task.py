@@ -1,0 +1,114 @@
+"""Runs one search, and judges what it finds over every step of the series."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from phaseswap_pp.planning.goal import Goal
+from phaseswap_pp.planning.objective import FeederObjective
+from phaseswap_pp.planning.phase_rolls import PhaseRolls
+from phaseswap_pp.planning.pricing import outcome
+from phaseswap_pp.planning.time_steps import Steps
+from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.search import cbga, csa, exhaustive, hybrid, icsa, vsa
+from phaseswap_pp.search.problem import OutOfTimeError, Problem, Settings
+
+_METHODS = {
+    "hybrid": hybrid.hybrid,
+    "icsa": icsa.icsa,
+    "csa": csa.csa,
+    "vsa": vsa.vsa,
+    "cbga": cbga.cbga,
+    "exhaustive": exhaustive.exhaustive,
+}
+_FINALISTS = 4
+_ROUNDS = 8
+_HISTORY_POINTS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    sweep: Sweep
+    goal: Goal
+    steps: Steps
+    rolls: PhaseRolls
+    method: str
+    settings: Settings
+    max_moves: int | None = None
+    deadline: float | None = None
+    known: Sequence[np.ndarray] = ()  # Candidates that the result must be no worse than.
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    leaders: list[tuple[float, np.ndarray]]  # Costs over all steps, best first. Doing nothing is among them.
+    value: float  # Of the first, in the user's units.
+    evaluations: int
+    convergence: tuple[tuple[int, float], ...]
+    stopped: str | None
+
+
+def search(task: Task, seed: int, progress: Callable[[float], None] | None = None) -> Found:
+    """If the winner breaks a limit at a step that the search did not see, that step is added and it runs again."""
+    sweep, goal, steps = task.sweep, task.goal, task.steps
+    every, rng = Steps.every(sweep.network), np.random.default_rng(seed)
+    judged: dict[bytes, tuple[float, np.ndarray]] = {}
+    known = [sweep.board.unchanged(), *task.known]
+    evaluations, convergence, stopped = 0, [], None
+    for _ in range(_ROUNDS):
+        problem = Problem(
+            FeederObjective(sweep, goal, steps, task.rolls), task.max_moves, known, task.deadline, progress
+        )
+        stopped = _run(task, problem, rng)
+        convergence += _convergence(task, problem, steps, evaluations)
+        evaluations += problem.evaluations
+        if steps.is_exact:
+            known = known[:1]
+            judged = {choice.tobytes(): (cost, choice) for cost, choice in problem.leaders}
+            judged.setdefault(known[0].tobytes(), (problem.cost_of(known[0]), known[0]))
+            break
+        finalists = [choice for _, choice in problem.leaders[:_FINALISTS]]
+        choices = np.array(finalists + [choice for choice in known if choice.tobytes() not in judged])
+        exact, seen = outcome(sweep, choices, every), outcome(sweep, choices, steps)
+        judged.update(
+            (choice.tobytes(), (cost, choice))
+            for cost, choice in zip(goal.costs(exact, choices).tolist(), choices, strict=True)
+        )
+        missed = goal.excess(exact.extreme) > goal.excess(seen.extreme) + 1e-7
+        if goal.aim is not None:
+            missed[:, goal.aim] = exact.extreme[:, goal.aim] > seen.extreme[:, goal.aim] * (1 + 1e-7)
+        if stopped or not missed[0].any():
+            break
+        steps = steps.including(sweep.network, exact.step[missed].tolist())
+        known = [known[0], min(judged.values(), key=lambda entry: entry[0])[1], *finalists]
+    leaders = sorted(judged.values(), key=lambda entry: entry[0])
+    value = float(goal.value(outcome(sweep, leaders[0][1][None], every))[0])
+    return Found(leaders, value, evaluations, tuple(convergence), stopped)
+
+
+def _run(task: Task, problem: Problem, rng: np.random.Generator) -> str | None:
+    """Returns why the method stopped early, if it did."""
+    try:
+        # Threaded BLAS sums in another order, and so could change the plan.
+        with threadpool_limits(1):
+            if problem.max_moves:
+                _METHODS[task.method](problem, replace(task.settings, threads=task.sweep.threads), rng)
+    except OutOfTimeError:
+        return "time limit"
+    except KeyboardInterrupt:
+        return "interrupt"
+    return None
+
+
+def _convergence(task: Task, problem: Problem, steps: Steps, earlier: int) -> list[tuple[int, float]]:
+    places = np.unique(np.linspace(0, len(problem.history) - 1, _HISTORY_POINTS).round().astype(int))
+    history = [*(problem.history[place] for place in places), (problem.evaluations, problem.best)]
+    values = task.goal.value(outcome(task.sweep, np.array([choice for _, choice in history]), steps))
+    return [(earlier + count, float(value)) for (count, _), value in zip(history, values, strict=True)]
+
+
+def is_late(task: Task) -> bool:
+    return task.deadline is not None and time.time() > task.deadline

@@ -1,0 +1,173 @@
+"""The answer in words: what the plan gains, and whether a crew may act on it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from phaseswap_pp.errors import counted
+from phaseswap_pp.report.formatting import duration, money, rounded, stop, years
+from phaseswap_pp.results.plan import Plan
+
+Tone = Literal["good", "caution", "bad"]
+
+
+@dataclass(frozen=True)
+class Aim:
+    label: str
+    key: str  # In a State and in a Move.
+    unit: str
+
+
+AIMS = {
+    "loss": Aim("losses", "loss_kw", "kW"),
+    "unbalance": Aim("voltage unbalance", "vuf_max_percent", "%"),
+    "neutral": Aim("neutral current", "neutral_current_a", "A"),
+}
+
+
+@dataclass(frozen=True)
+class Answer:
+    tone: Tone
+    headline: str
+    status: str
+    alerts: list[str]  # What to know before acting.
+    facts: list[str]
+
+
+def aim_of(plan: Plan) -> Aim:
+    return AIMS.get(plan.search.objective if plan.search else "loss", AIMS["loss"])
+
+
+def answer(plan: Plan) -> Answer:
+    alerts = _alerts(plan)
+    tone: Tone = "bad" if not plan.ok else "caution" if alerts or plan.verification is None else "good"
+    facts = [*_ninety_percent(plan), *_worse_loading(plan), *_money(plan)]
+    if plan.ok:
+        return Answer(tone, _effect(plan), _status(plan), alerts, facts)
+    status = f"On paper, {_effect(plan)}" if plan._moves else "The plan has no moves."
+    return Answer(tone, refusal(plan), status, alerts, facts)
+
+
+def refusal(plan: Plan) -> str:
+    """Why the plan is not for a crew, or nothing."""
+    reasons = ["the check failed"] if plan.verification is not None and not plan.verification.passed else []
+    if plan.limits is not None and not plan.limits.met:
+        reasons.append("the limits are not met")
+    return f"Not for a crew: {' and '.join(reasons)}." if reasons else ""
+
+
+def limits_line(plan: Plan) -> str:
+    if (limits := plan.limits) is None:
+        return ""
+    overload = "no new or worse overload" + ("" if plan.options.get("strict_overloads") else " from moved load")
+    parts = [f"voltage {limits.v_min_pu:.5g} to {limits.v_max_pu:.5g} pu", overload]
+    if limits.max_vuf_percent is not None:
+        parts.append(f"unbalance (IEC) at most {limits.max_vuf_percent:g} %")
+    if limits.max_neutral_current_a is not None:
+        parts.append(f"neutral current at most {limits.max_neutral_current_a:g} A")
+    return f"Limits {'met' if limits.met else 'NOT met'}: {', '.join(parts)}."
+
+
+def _effect(plan: Plan) -> str:
+    if not plan._moves:
+        return _why_no_moves(plan)
+    moves, s = counted(len(plan._moves), "move"), "s" if len(plan._moves) == 1 else ""
+    amount, share, aim = _amount(plan), f"{rounded(abs(plan.saving_percent))} %", aim_of(plan)
+    change = f"{amount} ({share})"
+    if aim is not AIMS["loss"]:
+        before, after = plan.before[aim.key], plan.after[aim.key]
+        verb = "cut" if after < before else "take"
+        span = f"from {rounded(before)} {aim.unit} to {rounded(after)} {aim.unit}"
+        side = f"{'fall' if plan.saving_kw > 0 else 'rise'} by {change}" if plan.saving_kw else "do not change"
+        return f"{moves} {verb}{s} {aim.label} {span}; losses {side}."
+    if plan.saving_kw > 0:
+        return f"{moves} save{s} {amount}, {share} of the losses."
+    purpose = " to meet the limits" if plan.limits is not None and plan.limits.met else ""
+    if plan.saving_kw == 0:
+        return f"{moves}{purpose}, with no change in losses."
+    return f"{moves} raise{s} losses by {change}{purpose}."
+
+
+def _amount(plan: Plan) -> str:
+    if plan.period is None:
+        return f"{rounded(abs(plan.saving_kw))} kW"
+    hours = plan.period.steps * plan.period.step_hours
+    return f"{rounded(abs(plan.saving_kw) * hours)} kWh in {duration(hours)}"
+
+
+def _why_no_moves(plan: Plan) -> str:
+    if plan.search is None:
+        return "The plan has no moves."
+    if plan.search.swap_points == 0:
+        return "No moves: nothing on this feeder can change phase."
+    if plan.options.get("max_moves") == 0:
+        return "No moves: --max-moves is 0."
+    if plan.search.stopped:
+        return "No moves: the search stopped before it found one that helps."
+    if plan.options.get("payback_years") or plan.options.get("min_saving"):
+        return "No moves: the search found none that saves enough to be worth a visit."
+    return f"No moves: the search found none that lowers the {aim_of(plan).label} within the limits."
+
+
+def _status(plan: Plan) -> str:
+    if plan.verification is None:
+        return "Not checked by OpenDSS. Run phaseswap verify before a crew acts on this plan."
+    checked = plan.verification.steps_checked
+    if plan.period and checked and checked < plan.period.steps:
+        return f"Checked by OpenDSS on {checked:,} of {plan.period.steps:,} steps."
+    return "Checked by OpenDSS."
+
+
+def _alerts(plan: Plan) -> list[str]:
+    alerts = []
+    if plan.verification is not None:
+        alerts += [f"Check: {stop(problem)}" for problem in plan.verification.problems]
+        if (controls := plan.verification.controls) is not None and not controls.holds:
+            lead = "The plan does not hold once regulators and capacitors act."
+            alerts.append(" ".join([lead, *(stop(problem) for problem in controls.problems)]))
+    if plan.limits is not None and not plan.limits.met:
+        alerts += [f"Limit: {stop(unmet)}" for unmet in plan.limits.unmet]
+    if plan.search is not None and plan.search.stopped:
+        how = "was interrupted" if plan.search.stopped == "interrupt" else f"stopped at its {plan.search.stopped}"
+        alerts.append(f"The search {how}. This is the best plan found by then, and a better one may exist.")
+    return alerts
+
+
+def _ninety_percent(plan: Plan) -> list[str]:
+    count, total = plan.moves_for_90_percent, len(plan._moves)
+    if count is None or total < 2 or not plan.ok or aim_of(plan) is not AIMS["loss"]:
+        return []
+    if count == total:
+        return [f"It takes {'both' if total == 2 else f'all {total:,}'} moves to reach 90 % of the saving."]
+    first = "The first move gives" if count == 1 else f"The first {count:,} moves give"
+    caveat = ", but a limit is broken if the crew stops there" if plan._moves[count - 1].breaks_limit else ""
+    return [f"{first} at least 90 % of the saving{caveat}."]
+
+
+def _worse_loading(plan: Plan) -> list[str]:
+    """The limits allow a rise that comes from a change of voltage alone. Whoever signs should still see it."""
+    before, after = plan.before.loading_max_percent, plan.after.loading_max_percent
+    if before is None or after is None or round(after, 1) <= max(100, round(before, 1)):
+        return []
+    return [f"The highest loading rises from {before:.1f} % to {after:.1f} % of a rating."]
+
+
+def _money(plan: Plan) -> list[str]:
+    economics = plan.economics
+    if economics is None or not plan._moves:
+        return []
+    label = "Yearly saving" if economics.yearly_saving >= 0 else "Yearly cost of the added losses"
+    energy = f"{rounded(abs(economics.yearly_saving_kwh))} kWh at {economics.energy_price:g} a kWh"
+    lines = [f"{label}: {money(abs(economics.yearly_saving))} ({energy})."]
+    if economics.total_cost is not None:
+        payback = economics.payback_years
+        outcome = "never pays back" if payback is None else f"pays back in {years(payback)} years"
+        lines[0] += f" The work costs {money(economics.total_cost)} and {outcome}."
+    if economics.extrapolated and plan.period:
+        span = duration(plan.period.steps * plan.period.step_hours)
+        lines.append(f"The year is extrapolated from {span} of data, so the real saving may differ.")
+    elif economics.extrapolated:
+        lines.append(
+            "The year is extrapolated from one snapshot, as if that load lasted all year."
+            " From a peak snapshot, that overstates the saving."
+        )
+    return lines

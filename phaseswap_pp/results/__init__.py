@@ -1,0 +1,1 @@
+"""What a study gives: the plan, its records and `plan.json`."""

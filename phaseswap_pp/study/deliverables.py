@@ -1,0 +1,69 @@
+"""What a study hands over: the plan, and the folder of results."""
+
+import os
+from pathlib import Path
+
+from phaseswap_pp.adapters.models import Model
+from phaseswap_pp.adapters.paper import PaperModel
+from phaseswap_pp.network.tree import FeederTree
+from phaseswap_pp.options import Source
+from phaseswap_pp.planning import caveats
+from phaseswap_pp.planning.plan_records import describe_feeder, describe_money, describe_moves, describe_period
+from phaseswap_pp.planning.planner import Planner
+from phaseswap_pp.planning.work_order import WorkOrder
+from phaseswap_pp.powerflow.metrics import measure
+from phaseswap_pp.results.plan import Plan
+from phaseswap_pp.results.records import Search
+from phaseswap_pp.runtime import results_folder
+from phaseswap_pp.study import provenance
+from phaseswap_pp.study.warning_log import WarningLog
+
+
+def draft_plan(
+    source: Source,
+    model: Model,
+    tree: FeederTree,
+    planner: Planner,
+    search: Search,
+    order: WorkOrder,
+    warnings: WarningLog,
+) -> Plan:
+    """The plan before its check."""
+    network, sweep, goal, options = model.network, planner.sweep, planner.goal, planner.options
+    moves = describe_moves(sweep, goal, order, options)
+    measured = measure(sweep, order.choice)
+    before, after = planner.before, measured.state if moves else planner.before
+    unmet = goal.breaches(sweep, order.solved, -1)
+    warnings.add(*caveats.of_plan(planner, order, unmet, measured.loading))
+    losses = (planner.losses_before, measured.loss_kw)
+    return Plan(
+        model=model.name,
+        buses=len(network.buses),
+        before=before,
+        after=after,
+        _moves=moves,
+        connections=model.connections(sweep.board, order.choice) if isinstance(model, PaperModel) else None,
+        search=search,
+        limits=goal.limits(unmet),
+        period=describe_period(network),
+        economics=describe_money(network, before.loss_kw - after.loss_kw, len(moves), options),
+        tradeoff=tuple(planner.tradeoff()),
+        warnings=tuple(warnings),
+        assumptions=network.assumptions,
+        options=options.given(),
+        command=provenance.command(model.name if isinstance(source, str | os.PathLike) else "MODEL", options),
+        versions=provenance.versions(),
+        _chart_data=describe_feeder(tree, sweep, order.choice, order.points, losses),
+    )
+
+
+def write_results(plan: Plan, model_files: dict[str, bytes], out: Path, *, force: bool) -> None:
+    """A plan that failed its check gives a crew nothing to act on."""
+    from phaseswap_pp.report.html import report_html
+    from phaseswap_pp.report.moves_csv import moves_csv
+
+    files = {"plan.json": plan.to_json().encode(), "report.html": report_html(plan).encode()}
+    if plan.verification is None or plan.verification.passed:
+        files |= model_files | {"moves.csv": moves_csv(plan)}
+    results_folder.check_folder(out, (), force=force)
+    results_folder.write_folder(out, files)

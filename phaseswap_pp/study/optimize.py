@@ -1,0 +1,59 @@
+"""A whole study: open, survey, search, order, check, write."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from phaseswap_pp.adapters.models import open_model
+from phaseswap_pp.network.tree import FeederTree
+from phaseswap_pp.options import Options, Source
+from phaseswap_pp.planning import caveats
+from phaseswap_pp.planning.planner import Planner
+from phaseswap_pp.results.plan import Plan, numbered
+from phaseswap_pp.runtime.results_folder import check_folder
+from phaseswap_pp.study.control_check import order_that_holds
+from phaseswap_pp.study.deliverables import draft_plan, write_results
+from phaseswap_pp.study.survey import lock_warnings, swap_points
+from phaseswap_pp.study.warning_log import WarningLog
+from phaseswap_pp.validation.check import base_mismatch, cross_check
+
+
+def optimize(
+    source: Source,
+    options: Options,
+    out: Path | None = None,
+    *,
+    force: bool = False,
+    progress: Callable[[float], None] = lambda share: None,
+    strict_locks: bool = True,
+    on_read: Callable[[tuple[str, ...]], None] = lambda sources: None,
+) -> Plan:
+    """Without `strict_locks`, a lock that matches nothing only warns. `on_read` is told the model's files."""
+    warnings = WarningLog()
+    check_folder(out, (), force=force)
+    model = open_model(source, options)
+    on_read(model.sources)
+    check_folder(out, model.sources, force=force)
+    warnings.add(*model.network.warnings, *lock_warnings(model, options, strict=strict_locks))
+
+    tree = FeederTree(model.network)
+    points = swap_points(tree, model, options)
+    planner = Planner(tree, points, options)
+    warnings.add(*caveats.of_base(planner, points, options.move or model.default_moves))
+    warnings.add("" if options.verify else base_mismatch(model, planner.sweep))
+
+    search = planner.search(progress)
+    warnings.add(caveats.early_stop(search))
+
+    order, controls, trouble = order_that_holds(model, planner)
+    warnings.add(trouble)
+    plan = draft_plan(source, model, tree, planner, search, order, warnings)
+    files = model.files(planner.sweep.board, order.choice, numbered(plan._moves))
+
+    if options.verify:
+        checked = cross_check(model, planner.sweep, order.choice, files)
+        plan = replace(plan, verification=replace(checked, controls=controls))
+
+    if out is not None:
+        write_results(plan, files, out, force=force)
+    return plan
