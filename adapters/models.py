@@ -43,10 +43,9 @@ class Model(Protocol):
 def open_model(source: Source, inputs: Inputs) -> Model:
     model = _open(source, inputs)
     if inputs.profiles is not None:
-        from phaseswap_pp.adapters.profiles import read_profiles
+        from phaseswap_pp.adapters.profiles import with_profiles
 
-        profiles, warnings = read_profiles(model.network, inputs)
-        model.network = replace(model.network, series=profiles, warnings=(*model.network.warnings, *warnings))
+        model.network = with_profiles(model.network, inputs)
     series = model.network.series
     if series is None and (inputs.steps or inputs.step_minutes):
         raise InputError("--steps and --step-minutes need a time series. Add --shapes or --profiles.")

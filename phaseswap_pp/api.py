@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, overload
 
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.fleet import DEFAULT_TIMEOUT_S
-from phaseswap_pp.options import Keywords, Options, PathLike, Source, Table
+from phaseswap_pp.options import Options, PathLike, Source, Table
 from phaseswap_pp.results.inspection import PointRow
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import State, Verification, as_frame
@@ -28,10 +28,15 @@ class Reading(TypedDict, total=False):
     """How a model is read. `optimize` describes each."""
 
     assume_zero_sequence: bool
+    records: Table | None
     shapes: str | None
     profiles: Table | None
     profile_unit: str | None
     date_order: str | None
+    meter_map: Table | None
+    profile_column: Mapping[str, str] | Names | None
+    export_label: Names | None
+    encoding: str | None
     steps: int | None
     step_minutes: float | None
 
@@ -45,6 +50,7 @@ def optimize(
     move: Names | None = None,
     lock: Names | None = None,
     allow_reversal: bool = False,
+    separate_generators: bool = False,
     objective: str = "loss",
     vmin: float | None = None,
     vmax: float | None = None,
@@ -79,6 +85,7 @@ def optimize(
         move: The kinds of move: "load", "bus" or "lateral". By default loads and laterals; buses in a paper case.
         lock: Elements or buses that must stay, as names or globs such as `"Load.hospital*"`.
         allow_reversal: Also reverse the phase sequence, which turns motors backwards.
+        separate_generators: Let a customer's generator or battery move apart from its load.
         objective: What to lower: "loss", "unbalance" or "neutral".
         vmin: The lowest voltage, in pu. By default 0.90, or the base case's if that is lower.
         vmax: The highest voltage, in pu. By default 1.10, or the base case's if that is higher.
@@ -104,10 +111,15 @@ def optimize(
         **reading: How the model is read, here and in the other functions:
 
             - assume_zero_sequence: Fill a net's missing zero-sequence data with typical values.
+            - records: The phase of each load, as a path or a DataFrame with `load`, `phase` and optionally `share`.
             - shapes: "daily" or "yearly" for a circuit's own load shapes; "none" for the snapshot.
             - profiles: Meter data, as a path or a DataFrame.
             - profile_unit: "kw", "kwh" or "multiplier", where the header does not say.
             - date_order: "dmy" or "mdy", for a date such as 03/04/2025.
+            - meter_map: Which load each meter is on, as a path or a DataFrame with `meter` and `load`.
+            - profile_column: The roles of columns, such as `{"id": "Contador"}` or `["id=Contador"]`.
+            - export_label: The words that mark a row as export.
+            - encoding: Of the meter files, such as "cp1251".
             - steps: Use only this many time steps.
             - step_minutes: The time step, in place of the series' own.
 
@@ -118,7 +130,7 @@ def optimize(
         InputError: For a model, file or option that is refused.
     """
     given = {name: value for name, value in locals().items() if name not in ("model", "out", "force", "reading")}
-    options = Options(**given, **reading)
+    options = Options(**(given | reading))
     from phaseswap_pp.study.optimize import optimize
 
     return optimize(model, options, _path(out), force=force)
@@ -203,6 +215,7 @@ def inspect(
     move: Names | None = None,
     lock: Names | None = None,
     allow_reversal: bool = False,
+    separate_generators: bool = False,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
     """List what a crew could move, and why the rest must stay.
@@ -212,6 +225,7 @@ def inspect(
         move: The kinds of move: "load", "bus" or "lateral".
         lock: Elements or buses that must stay, as names or globs such as `"Load.hospital*"`.
         allow_reversal: Also list the options that reverse the phase sequence.
+        separate_generators: List a customer's generator or battery apart from its load.
         **reading: As for `optimize`.
 
     Returns:
@@ -220,8 +234,13 @@ def inspect(
     """
     from phaseswap_pp.study.inspect import inspect
 
-    given: Keywords = {"move": move, "lock": lock, "allow_reversal": allow_reversal}
-    return as_frame(PointRow, inspect(model, Options(**given, **reading)))
+    given: dict[str, Any] = {
+        "move": move,
+        "lock": lock,
+        "allow_reversal": allow_reversal,
+        "separate_generators": separate_generators,
+    }
+    return as_frame(PointRow, inspect(model, Options(**(given | reading))))
 
 
 def batch(

@@ -23,7 +23,8 @@ METHODS = ("hybrid", "icsa", "csa", "vsa", "cbga", "exhaustive")
 OBJECTIVES = ("loss", "unbalance", "neutral")
 MOVES = ("load", "bus", "lateral")
 
-TABLES = ("profiles",)  # The options that take a path or a DataFrame.
+TABLES = ("profiles", "meter_map", "records")  # The options that take a path or a DataFrame.
+OF_METER_DATA = ("profile_unit", "date_order", "meter_map", "profile_column", "export_label", "encoding")
 
 _CHOICES = {
     "shapes": ("daily", "yearly", "none"),
@@ -52,10 +53,15 @@ class Inputs:
     """How a model is read."""
 
     assume_zero_sequence: bool = False
+    records: "Table | None" = None
     shapes: str | None = None
     profiles: "Table | None" = None
     profile_unit: str | None = None
     date_order: str | None = None
+    meter_map: "Table | None" = None
+    profile_column: tuple[str, ...] = ()  # Each as ROLE=NAME.
+    export_label: tuple[str, ...] = ()
+    encoding: str | None = None
     steps: int | None = None
     step_minutes: float | None = None
 
@@ -65,8 +71,9 @@ class Inputs:
             object.__setattr__(self, field.name, field.default if value is None else _checked(field.name, value))
         if self.profiles is not None and self.shapes is not None:
             raise InputError("--shapes and --profiles are two sources of time. Give one.")
-        if self.profiles is None and (self.profile_unit or self.date_order):
-            raise InputError("--profile-unit and --date-order describe a file of profiles. Add --profiles.")
+        described = [name for name in OF_METER_DATA if name in self.given()]
+        if self.profiles is None and described:
+            raise InputError(f"{flag(described[0])} describes a file of profiles. Add --profiles.")
 
     @property
     def step_hours(self) -> float | None:
@@ -94,6 +101,7 @@ class Options(Inputs):
 
     move: tuple[str, ...] = ()
     allow_reversal: bool = False
+    separate_generators: bool = False
     lock: tuple[str, ...] = ()
     max_moves: int | None = None
     min_saving: float | None = None
@@ -136,7 +144,9 @@ def _stored(name: str, value: object) -> object:
 def _checked(name: str, value: Any) -> Any:
     if name in _CHOICES:
         return _choice(name, value, _CHOICES[name])
-    if name in ("move", "lock"):
+    if name == "profile_column" and isinstance(value, Mapping):
+        return tuple(f"{role}={column}" for role, column in value.items())
+    if name in ("move", "lock", "profile_column", "export_label"):
         values = tuple(value) if hasattr(value, "__iter__") and not isinstance(value, str) else (value,)
         return tuple(_choice(name, each, MOVES) if name == "move" else str(each) for each in values)
     if name in _WHOLE or name in _REAL:
@@ -146,8 +156,8 @@ def _checked(name: str, value: Any) -> Any:
             wanted = "a whole number" if name in _WHOLE else "a number"
             raise InputError(f"{flag(name)} is {value!r}. Give {wanted} from {least:g} to {most:g}.")
         return int(value) if name in _WHOLE else float(value)
-    if name in TABLES:
-        return value
+    if name in (*TABLES, "encoding"):
+        return value if name in TABLES else str(value)
     if str(value) not in ("True", "False", "1", "0") or isinstance(value, str):  # "no" would count as True.
         raise InputError(f"{name} is {value!r}. Give True or False.")
     return bool(value)

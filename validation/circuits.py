@@ -36,11 +36,13 @@ def opendss_jobs(
         timetable = Timetable(
             steps, network.series.step_hours, model.clock.mode if model.clock else "", Drive(legs, kva)
         )
-    moves = rephased_file.moves_script(model.script, files)
-    to_run = None if rephased_file.needs_no_run(model.script, files) else files
+    moves = rephased_file.moves_script(model.master, files)
+    to_run = None if rephased_file.needs_no_run(model.master, files) else files
     base = Stage(node_names(buses, network, network.node_number), meters, None, timetable)
     rephased = Stage(node_names(buses, network, node_numbers(board, choice)), meters, moves, timetable, to_run)
-    return [(model.script, [base]), (model.script, [rephased])] if timetable else [(model.script, [base, rephased])]
+    if timetable or model.corrections:
+        return [(model.script, [base]), (model.master, [rephased])]
+    return [(model.script, [base, rephased])]
 
 
 def table_jobs(

@@ -62,7 +62,7 @@ def with_controls(
         if model not in _bases or (heads and not _bases[model].settled.neutral_a):
             _bases[model] = _figures(model.network, jobs.in_helper(settle, model.script, heads))
         before = _bases[model]
-        after = _figures(model.network, jobs.in_helper(settle, _rephased(model.script, files), heads))
+        after = _figures(model.network, jobs.in_helper(settle, _rephased(model.master, files), heads))
     except InputError as error:
         return Controlled(holds=False, problems=(str(error),))
     old, new = before.settled, after.settled

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from phaseswap_pp.adapters.opendss import engine as dss
 from phaseswap_pp.adapters.opendss import solution, watchdog
+from phaseswap_pp.adapters.opendss.controls import with_controls
 from phaseswap_pp.adapters.opendss.elements import refuse_unsupported
 from phaseswap_pp.adapters.opendss.engine import Engine
 from phaseswap_pp.adapters.opendss.engine_copy import loss_warnings, mend
@@ -72,7 +73,7 @@ def _read_engine(engine: Engine, script: Script, clock: Clock | None) -> Reading
     held = solution.settle_and_hold(engine)
     loss_kw = engine.Circuit.Losses()[0] / 1000
     wiring = read_wiring(engine)
-    network = read_network(engine, wiring, held)
+    network = with_controls(engine, read_network(engine, wiring, held), held)
     series, warnings = read_series(engine, network, clock) if clock else (None, [])
     warnings += loss_warnings(original, loss_kw)
     network = replace(network, series=series, warnings=(*script.warnings, *network.warnings, *warnings))

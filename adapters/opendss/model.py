@@ -1,5 +1,6 @@
 """An OpenDSS circuit as a study's model."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +20,18 @@ class OpenDSSModel:
     def __init__(self, source: Path | Script, name: str, clock: Clock | None) -> None:
         reading = jobs.in_helper(jobs.read, source, clock)
         self.script, self.network, self.wiring = reading.script, reading.network, reading.wiring
+        self.master = reading.script  # The user's own circuit, without any corrections.
         self.loss_kw = reading.loss_kw
         self.name, self.clock = name or reading.network.name, clock
         self.sources = reading.script.sources
+        self.corrections: tuple[str, ...] = ()  # Commands that put the master's phases right.
+
+    def corrected(self, commands: Sequence[str]) -> "OpenDSSModel":
+        """The circuit after edits of its records. Its moves.dss starts with them, so that it fits the master."""
+        edits = Script.of("\n".join(commands), "the corrections")
+        model = OpenDSSModel(self.script.followed_by(edits), self.name, self.clock)
+        model.master, model.corrections = self.master, (*self.corrections, *commands)
+        return model
 
     def rephased(self, board: Switchboard, choice: np.ndarray) -> Engine:
         edits = Script.of("\n".join(edit_commands(self.wiring, board, choice)), "moves.dss")
@@ -29,8 +39,10 @@ class OpenDSSModel:
 
     def files(self, board: Switchboard, choice: np.ndarray, steps: list[str]) -> dict[str, bytes]:
         notes = ["Phase moves from phaseswap-pp. Redirect this file after the master, then solve.", *steps]
-        moves = "".join(f"{line}\n" for line in (*map(comment, notes), *edit_commands(self.wiring, board, choice)))
-        script = self.script
+        lines = [*map(comment, notes), *edit_commands(self.wiring, board, choice)]
+        if self.corrections:
+            lines[:0] = [comment("Corrections of the records, which need no visit."), *self.corrections]
+        moves, script = "".join(f"{line}\n" for line in lines), self.master
         files = {"moves.dss": moves.encode(script.encoding, errors="replace")}
         # Earlier results may be replaced by these, and would then redirect to themselves.
         lasting = not any(Path(source).name.lower() in ("rephased.dss", "moves.dss") for source in script.sources)

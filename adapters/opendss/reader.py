@@ -17,7 +17,6 @@ from phaseswap_pp.network.model import GROUND, NO_PHASE, Branch, Bus, Device, Le
 _BASE_TOLERANCE = 1.13
 _SERVICE_BASE_TOLERANCE = 1.05  # A centre-tapped winding is rated at its nominal voltage.
 _BACK_FED_PU = 1e-3
-_CONTROLS = ("RegControl", "CapControl", "InvControl", "ExpControl", "StorageController", "GenDispatcher")
 
 
 def read_network(engine: Engine, wiring: Wiring, held: list[str]) -> Network:
@@ -54,7 +53,6 @@ def read_network(engine: Engine, wiring: Wiring, held: list[str]) -> Network:
             f"No supply reaches {listing(cut_off)} in the model as it is. They are left as they are.{_tripped(engine)}"
         )
     branches = [_branch(element, phasing, node_of) for element in elements]
-    controls = [kind for kind in _CONTROLS if any(engine.CktElement.Enabled() for _ in dss.of_classes(engine, [kind]))]
     generators = [device.name for device in supplied if not device.name.startswith("Load.")]
     return Network(
         name=engine.Circuit.Name(),
@@ -68,8 +66,7 @@ def read_network(engine: Engine, wiring: Wiring, held: list[str]) -> Network:
         start_v=voltages[live],
         unsupplied=(*cut_off, *wiring.disabled),
         warnings=tuple(warnings),
-        assumptions=_assumptions(controls, held, generators),
-        has_controls=bool(controls or held),
+        assumptions=_assumptions(held, generators),
     )
 
 
@@ -203,10 +200,8 @@ def _ties(elements: list[Passive], wiring: Wiring, live: dict[str, int]) -> tupl
     return tuple(ties)
 
 
-def _assumptions(controls: list[str], held: list[str], generators: list[str]) -> tuple[str, ...]:
+def _assumptions(held: list[str], generators: list[str]) -> tuple[str, ...]:
     said = []
-    if controls:
-        said.append(f"Controls ({', '.join(controls)}) are held where the base snapshot leaves them.")
     if generators:
         said.append(
             f"Generation ({listing(generators)}) keeps its solved P and Q, or follows its shape if one is used."

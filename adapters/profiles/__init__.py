@@ -1,6 +1,7 @@
 """Load profiles and meter data, from a file or a DataFrame, as a network's time series."""
 
 import os
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -108,3 +109,8 @@ def _open(profiles: Any, names: Names, warnings: list[str]) -> Table:
 def _called(network: Network, channel: Channel) -> str:
     phase = "" if channel.leg == WHOLE else f" phase {PHASES[channel.leg]}"
     return network.devices[channel.device].name + phase + " (reactive)" * (channel.part == "q")
+
+
+def with_profiles(network: Network, inputs: Inputs) -> Network:
+    series, warnings = read_profiles(network, inputs)
+    return replace(network, series=series, warnings=(*network.warnings, *warnings))

@@ -24,10 +24,15 @@ READING: Panels = {
         Flag(
             "assume_zero_sequence", bool, "", "Fill a pandapower net's missing zero-sequence data with typical values."
         ),
+        Flag("records", str, "FILE", "The phase of each load: columns load and phase, and optionally share."),
         Flag("shapes", str, "daily|yearly|none", "Use a circuit's own load shapes. none ignores a net's ConstControl."),
-        Flag("profiles", str, "FILE", "Load profiles in CSV, Excel or Parquet, wide or long."),
+        Flag("profiles", str, "FILE", "Meter data in CSV, Excel, Parquet or NEM12, or a folder of such files."),
         Flag("profile_unit", str, "kw|kwh|multiplier", "The profiles' unit, where their header does not say."),
         Flag("date_order", str, "dmy|mdy", "How to read a date such as 03/04/2025."),
+        Flag("meter_map", str, "FILE", "Which load each meter is on: columns meter and load."),
+        Flag("profile_column", list[str], "ROLE=NAME", "A column's role, such as id=Contador. Repeatable."),
+        Flag("export_label", list[str], "WORD", "What marks a row as export. Repeatable."),
+        Flag("encoding", str, "NAME", "The meter files' encoding, such as cp1251 or gbk."),
         Flag("steps", int, "N", "Use only the first N time steps."),
         Flag("step_minutes", float, "MINUTES", "The time step, in place of the series' own."),
     )
@@ -38,6 +43,7 @@ POINTS: Panels = {
         Flag(
             "lock", list[str], "GLOB", "An element or bus that must stay, with the laterals that feed it. Repeatable."
         ),
+        Flag("separate_generators", bool, "", "Let a customer's generator or battery move apart from its load."),
         Flag("allow_reversal", bool, "", "Also reverse the phase sequence, which turns motors backwards."),
     )
 }

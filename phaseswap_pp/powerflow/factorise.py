@@ -31,9 +31,12 @@ def admittance_matrix(incidence: Incidence, wired: np.ndarray, nodes: int, ancho
 
 
 def factorise(
-    tree: FeederTree, board: Switchboard, incidence: Incidence, anchors: np.ndarray
+    tree: FeederTree, board: Switchboard, incidence: Incidence, anchors: np.ndarray, controlled: np.ndarray
 ) -> tuple[Factors, np.ndarray, sparse.csr_array]:
-    """The factors; the place in them of each row of the switchboard and, last, of ground; and D."""
+    """The factors; the place in them of each row of the switchboard and, last, of ground; and D.
+
+    `controlled` are the rows, beside those of the legs, whose voltages or currents change with each iteration.
+    """
     network, rows = board.network, board.rows
     wired = board.resolve(board.unchanged())
     lateral_of = np.full(len(network.buses), -1)
@@ -76,7 +79,7 @@ def factorise(
     port, target, options = _switches(board)
     port_place, target_place = place[port], place[target]
     wiring = sparse.csr_array((np.ones(len(port)), (port_place, target_place)), shape=(rows, rows))
-    seeds = np.concatenate([place[leg_ends], corrected, correction.indices])
+    seeds = np.concatenate([place[leg_ends], place[controlled], corrected, correction.indices])
     factors = Factors(
         lower=Rows.of(lower),
         upper=Rows.of(upper),

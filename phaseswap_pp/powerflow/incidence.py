@@ -24,7 +24,7 @@ class Incidence:
     lossy: np.ndarray
     branch: np.ndarray  # That each conductor belongs to.
     is_series: np.ndarray
-    terminal_currents: sparse.csr_array  # From the conductors' currents to those entering each branch.
+    terminal_currents: sparse.csr_array  # From the conductors' currents to those into each branch.
     first_terminal: np.ndarray  # Each branch's first row of `terminal_currents`.
     legs: np.ndarray  # Indices into the network's legs.
     leg_start: np.ndarray

@@ -59,7 +59,9 @@ class Sweep:
 
     def _prepare(self, tree: FeederTree) -> bool:
         try:
-            self.factors, self._place, self._admittance = factorise(tree, self.board, self.incidence, self.anchors)
+            self.factors, self._place, self._admittance = factorise(
+                tree, self.board, self.incidence, self.anchors, _NOTHING
+            )
         except SingularError:
             return False
         incidence, place = self.incidence, self._place

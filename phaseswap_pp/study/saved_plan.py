@@ -11,7 +11,7 @@ from phaseswap_pp.adapters.paper import PaperModel
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.network.tree import FeederTree
-from phaseswap_pp.options import Inputs, Keywords, Source
+from phaseswap_pp.options import OF_METER_DATA, TABLES, Inputs, Keywords, Source, flag
 from phaseswap_pp.planning.pricing import outcome
 from phaseswap_pp.planning.time_steps import Steps
 from phaseswap_pp.powerflow.metrics import measure
@@ -23,7 +23,7 @@ from phaseswap_pp.study.warning_log import warn
 
 _SAME_LOSS = 1e-6
 _FIGURES = ("loss_by_phase_kw", "v_min_pu", "v_max_pu", "vuf_max_percent", "neutral_current_a", "energy_loss_kwh")
-_SOURCES_OF_TIME = ("shapes", "profiles", "profile_unit", "step_minutes")
+_SOURCES_OF_TIME = ("shapes", "profiles", "step_minutes", *OF_METER_DATA)
 _CHANGED = "The model or the plan has changed: optimise again."
 
 
@@ -111,16 +111,18 @@ def _inputs(plan: Plan, given: Keywords, needs_profiles: bool) -> Inputs:
     """The plan's way of reading the model, except where the caller names another source of time."""
     given = {name: value for name, value in given.items() if value is not None and value is not False}
     stored = {field.name: plan.options[field.name] for field in fields(Inputs) if field.name in plan.options}
-    path = stored.get("profiles")
-    if path is not None and not isinstance(path, str):
-        raise InputError("The plan is damaged at options.profiles. Restore it, or make the plan again.")
-    is_lost = not os.path.isfile(path) if path else plan.options.get("profiles", "") is None  # noqa: PTH113
+    for name in TABLES:
+        if not isinstance(stored.get(name), str | None):
+            raise InputError(f"The plan is damaged at options.{name}. Restore it, or make the plan again.")
+    lost = [name for name in TABLES if name in stored and name not in given and not os.path.exists(stored[name] or "")]  # noqa: PTH110
     other_shapes = "shapes" in given and given["shapes"] != stored.get("shapes")
-    if other_shapes or (is_lost and "profiles" not in given and not needs_profiles):
-        stored = {"assume_zero_sequence": stored.get("assume_zero_sequence")}
+    if other_shapes or (not needs_profiles and set(lost) & set(_SOURCES_OF_TIME)):
+        stored = {name: value for name, value in stored.items() if name not in (*_SOURCES_OF_TIME, "steps")}
     elif "profiles" in given:
         stored.pop("shapes", None)
-    elif is_lost:
-        where = f"the profiles in {path}, which is not there" if path else "a DataFrame, which it does not keep"
-        raise InputError(f"The plan was made with {where}. Pass --profiles again, or --shapes none for the snapshot.")
+    for name in (name for name in lost if name in stored):
+        path, what = stored[name], name.replace("_", " ")
+        where = f"the {what} in {path}, which is not there" if path else "a DataFrame, which it does not keep"
+        otherwise = ", or --shapes none for the snapshot" * (name in _SOURCES_OF_TIME)
+        raise InputError(f"The plan was made with {where}. Pass {flag(name)} again{otherwise}.")
     return Inputs(**stored | given)
