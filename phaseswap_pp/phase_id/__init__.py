@@ -1,0 +1,1 @@
+"""Which phase the meters say that each customer is on."""
