@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable
 
-from phaseswap_pp.network.model import GROUND, Network
+from phaseswap_pp.network.model import GROUND, THREE_PHASE, TWO_PHASE, Network
 from phaseswap_pp.network.swap_points import SwapPoint, reconnections
 
 
@@ -13,7 +13,7 @@ def bus_obstacle(network: Network, bus: int) -> str:
         return "its bus is a single-phase service, whose legs are not phases"
     if network.buses[bus].high_leg:
         return "its bus is a high-leg delta, whose phases differ in voltage to neutral"
-    return "its bus has one phase" if len(network.buses[bus].hot) < 2 else ""
+    return "its bus has one phase" if len(network.buses[bus].hot) < TWO_PHASE else ""
 
 
 def device_point(network: Network, index: int, *, reversal: bool, complete: bool = False) -> SwapPoint:
@@ -45,7 +45,7 @@ def _options(
     legs = [leg for device in devices for leg in network.device_legs[device] if network.leg_is_used[leg]]
     touched = dict.fromkeys(node for leg in legs for node in (network.legs[leg].start, network.legs[leg].end))
     nodes = tuple(node for node in touched if node in hot)
-    if complete or len(nodes) == 3:
+    if complete or len(nodes) == THREE_PHASE:
         nodes = hot
     if reason := bus_obstacle(network, bus):
         return (nodes,), reason

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from phaseswap_pp.network.device_points import bus_obstacle
-from phaseswap_pp.network.model import GROUND, Branch
+from phaseswap_pp.network.model import GROUND, THREE_PHASE, TWO_PHASE, Branch
 from phaseswap_pp.network.swap_points import SwapPoint, reconnections
 from phaseswap_pp.network.tree import ROOT, FeederTree
 
@@ -44,7 +44,7 @@ def _obstacle(tree: FeederTree, first: int, head: list[Branch], bank_sizes: Coun
     in_head = Counter(branch.bank for branch in head if branch.bank)
     if any(bank_sizes[bank] > count for bank, count in in_head.items()):
         return "it is one unit of a bank"
-    if sum(branch.changes_level for branch in head) > 1 and len(network.buses[first].hot) == 3:
+    if sum(branch.changes_level for branch in head) > 1 and len(network.buses[first].hot) == THREE_PHASE:
         return "the units form one bank"
     if tree.has_second_feed(first):
         return "it has a second feed"
@@ -69,10 +69,10 @@ def _ground_obstacle(tree: FeederTree, first: int) -> str:
         feeding, hot = network.buses[tree.parent[bus]].hot, network.buses[bus].hot
         links = [network.branches[index] for index in tree.between[tree.parent[bus], bus]]
         if all(link.changes_level for link in links):
-            grounded = any(sum(node in feeding for t in link.terminals for node in t) < 2 for link in links)
+            grounded = any(sum(node in feeding for t in link.terminals for node in t) < TWO_PHASE for link in links)
         else:
             legs = [leg for device in tree.devices_at[bus] for leg in network.devices[device].legs]
-            grounded = len(hot) < 2 or any(leg.start not in hot or leg.end not in hot for leg in legs)
+            grounded = len(hot) < TWO_PHASE or any(leg.start not in hot or leg.end not in hot for leg in legs)
             stack += tree.children[bus]
         if grounded:
             return "it is connected to ground on a delta bus"

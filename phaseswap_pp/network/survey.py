@@ -7,7 +7,7 @@ from fnmatch import translate
 
 from phaseswap_pp.network.device_points import bus_point, device_point, movable_by_bus
 from phaseswap_pp.network.lateral_points import lateral_points
-from phaseswap_pp.network.model import GROUND, NO_PHASE, Branch, Device, Network
+from phaseswap_pp.network.model import GROUND, NO_PHASE, THREE_PHASE, Branch, Device, Network
 from phaseswap_pp.network.swap_points import SwapPoint
 from phaseswap_pp.network.tree import FeederTree
 
@@ -26,7 +26,7 @@ def survey(tree: FeederTree, kinds: Collection[str], *, reversal: bool, locks: S
     if "lateral" in kinds:
         points += lateral_points(tree, reversal=reversal)
     points = [
-        replace(point, fixed="it uses every phase of its bus") if len(point.options) < 2 and not point.fixed else point
+        replace(point, fixed="it uses every phase of its bus") if len(point.options) == 1 and not point.fixed else point
         for point in points
     ]
     return _locked(tree, points, locks) if locks else points
@@ -45,7 +45,9 @@ def lockable_names(network: Network) -> list[str]:
 
 def trunk_locks(network: Network, locks: Sequence[str]) -> list[str]:
     """Those that match only three-phase branches, which never move."""
-    trunk = {branch.name for branch in network.branches if branch.phases == 3 and not _has_neutral(network, branch)}
+    trunk = {
+        branch.name for branch in network.branches if branch.phases == THREE_PHASE and not _has_neutral(network, branch)
+    }
     others = [name for name in lockable_names(network) if name not in trunk]
     patterns = ((lock, _pattern([lock])) for lock in locks)
     return [lock for lock, pattern in patterns if _matches(pattern, trunk) and not _matches(pattern, others)]

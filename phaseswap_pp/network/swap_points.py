@@ -8,7 +8,7 @@ from itertools import permutations
 
 import numpy as np
 
-from phaseswap_pp.network.model import NO_PHASE, PHASES, Network
+from phaseswap_pp.network.model import NO_PHASE, PHASES, THREE_PHASE, TWO_PHASE, Network
 
 KINDS = ("load", "bus", "lateral")
 
@@ -29,6 +29,7 @@ class SwapPoint:
     behind: tuple[int, ...] = ()  # A lateral's buses.
     alias: str = ""
     fixed: str = ""  # Why it cannot move, if so.
+    parts: tuple["SwapPoint", ...] = ()  # Where several things move as one: a customer's devices, or tied laterals.
 
     @property
     def nodes(self) -> tuple[int, ...]:
@@ -53,7 +54,7 @@ class SwapPoint:
 def reconnections(network: Network, bus: int, nodes: tuple[int, ...], *, reversal: bool) -> list[tuple[int, ...]]:
     """Every way to land `nodes` on the phases that the bus has, the present one first. A neutral stays."""
     hot = network.buses[bus].hot
-    if len(hot) == 3:
+    if len(hot) == THREE_PHASE:
         orders: Sequence[tuple[int, ...]] = PERMUTATIONS if reversal else PERMUTATIONS[:3]
     else:
         single = sum(node in hot for node in nodes) == 1
@@ -130,8 +131,8 @@ class Switchboard:
             point = self.points[index]
             now = {before[node]: phase[wired[port]] for node, port in zip(point.nodes, self.ports[index], strict=True)}
             if any(old != new for old, new in now.items()) or phase[list(point.nodes)].tolist() != list(now):
-                if len(pair := [old for old in now if old != NO_PHASE]) == 2:  # An open-delta bank makes a third.
-                    now[3 - sum(pair)] = 3 - sum(now[old] for old in pair)
+                if len(pair := [old for old in now if old != NO_PHASE]) == TWO_PHASE:
+                    now[3 - sum(pair)] = 3 - sum(now[old] for old in pair)  # An open-delta bank makes a third.
                 nodes = [node for bus in point.behind for node in network.buses[bus].hot]
                 phase[nodes] = [now.get(old, old) for old in before[nodes]]
         return phase[wired]

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from phaseswap_pp.network.model import Network
+from phaseswap_pp.network.model import THREE_PHASE, Network
 
 ROOT = -1
 
@@ -85,7 +85,7 @@ class FeederTree:
 
     def _is_substation(self, bus: int, child: int) -> bool:
         branches = [self.network.branches[index] for index in self.between[bus, child]]
-        return len(self.network.buses[child].hot) == 3 and all(branch.changes_level for branch in branches)
+        return len(self.network.buses[child].hot) == THREE_PHASE and all(branch.changes_level for branch in branches)
 
     def _terminals(self, parent: int, bus: int) -> list[tuple[int, int]]:
         hot = set(self.network.buses[bus].hot)

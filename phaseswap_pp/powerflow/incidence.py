@@ -13,7 +13,7 @@ from phaseswap_pp.network.swap_points import Switchboard
 class Incidence:
     """Conductor k runs from row `start[k]` to row `end[k]`; so does each leg that carries power.
 
-    A line is its series conductors, and its shunts as conductors to ground. sparse.csr_array other branch is one block of
+    A line is its series conductors, and its shunts as conductors to ground. Any other branch is one block of
     conductors to ground.
     """
 
@@ -106,7 +106,7 @@ def _blocks(branch: Branch, rows: list[int]) -> list[tuple[np.ndarray, list[int]
     near, far = list(range(half)), list(range(half, len(rows)))
     if branch.kind == "source":
         return [(y[:half, :half], near, far)]
-    if branch.kind == "line" and len(branch.terminals) == 2 and (y[:half, half:] == y[half:, :half]).all():
+    if branch.kind == "line" and (y[:half, half:] == y[half:, :half]).all():
         series = -y[:half, half:]
         shunts = ((y[:half, :half] - series, near), (y[half:, half:] - series, far))
         return [(series, near, far), *((shunt, places, []) for shunt, places in shunts if shunt.any())]

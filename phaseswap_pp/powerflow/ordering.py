@@ -6,6 +6,8 @@ from itertools import count
 
 from phaseswap_pp.network.tree import ROOT, FeederTree
 
+_IN_A_CHAIN = 2  # Neighbours. Eliminating a bus with more would join them all to each other.
+
 
 def elimination_order(tree: FeederTree, depth: list[int], loaded: Collection[int]) -> list[int]:
     """Minimum degree, with two rules before it.
@@ -19,7 +21,7 @@ def elimination_order(tree: FeederTree, depth: list[int], loaded: Collection[int
     turn = count()
 
     def rank(bus: int) -> tuple[int, bool, int]:
-        return -depth[bus], carries[bus] or len(neighbours[bus]) > 2, len(neighbours[bus])
+        return -depth[bus], carries[bus] or len(neighbours[bus]) > _IN_A_CHAIN, len(neighbours[bus])
 
     queue = [(rank(bus), next(turn), bus) for bus in buses]
     heapq.heapify(queue)

@@ -12,6 +12,8 @@ from phaseswap_pp.report.headline import AIMS, aim_of
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import Move, State
 
+_LARGE_CURRENT_A = 10  # From here on, one decimal gives three figures.
+
 
 @dataclass(frozen=True)
 class Column:
@@ -137,7 +139,7 @@ def _payback(plan: Plan, move: Move) -> str:
 def _quantities(before: State, after: State) -> list[tuple[str, float, float, int]]:
     """The label, the two values and the decimals of each figure that both states have."""
     decimals, energy = loss_decimals(before.loss_kw), before.energy_loss_kwh
-    amps = 1 if max(before.head_current_a or [before.neutral_current_a]) >= 10 else 3
+    amps = 1 if max(before.head_current_a or [before.neutral_current_a]) >= _LARGE_CURRENT_A else 3
     wanted = [
         ("Energy lost, kWh", "energy_loss_kwh", loss_decimals(energy or 0)),
         ("Losses, kW" if energy is None else "Mean losses, kW", "loss_kw", decimals),
