@@ -9,7 +9,10 @@ import signal
 import sys
 from collections.abc import Iterator
 from types import FrameType
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, TextIO
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
 
 INTERRUPTED = 130
 
@@ -19,14 +22,14 @@ class _Outlet(io.FileIO):
 
     is_lost = False
 
-    def write(self, data: Any) -> int:
+    def write(self, data: "ReadableBuffer") -> int:
         try:
-            return len(data) if self.is_lost else super().write(data)
+            return memoryview(data).nbytes if self.is_lost else super().write(data)
         except OSError as error:
             self.is_lost = True
             if error.errno not in (errno.EPIPE, errno.EINVAL):  # The second is Windows' word for the first.
                 raise
-            return len(data)
+            return memoryview(data).nbytes
 
 
 def _forgiving(stream: TextIO | None) -> TextIO:

@@ -5,9 +5,12 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from typing import Any
+from typing import TYPE_CHECKING
 
 from phaseswap_pp.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _log = logging.getLogger("phaseswap_pp")
 CONNECT_S = 10.0
@@ -15,7 +18,7 @@ DESERTED_S = 300.0  # Long enough for a cluster that starts its workers on deman
 
 
 @contextlib.contextmanager
-def connected(address: str) -> Iterator[Any]:
+def connected(address: str) -> Iterator["Client"]:
     """A client of the scheduler."""
     try:
         from distributed import Client
@@ -34,7 +37,7 @@ def connected(address: str) -> Iterator[Any]:
         _close_quietly(client)
 
 
-def _close_quietly(client: Any) -> None:
+def _close_quietly(client: "Client") -> None:
     """A client that is closed while it tries to reconnect logs a traceback, of a loss that the summary names."""
 
     def refuse(record: logging.LogRecord) -> bool:
@@ -49,7 +52,7 @@ def _close_quietly(client: Any) -> None:
         logger.removeFilter(refuse)
 
 
-def as_executor(client: Any) -> tuple[Executor, Callable[[], str]]:
+def as_executor(client: "Client") -> tuple[Executor, Callable[[], str]]:
     """Also a function that says why waiting is in vain, if it is: Dask itself waits for a worker for ever."""
     staffed, warned = time.monotonic(), False
 

@@ -5,11 +5,14 @@ import logging
 import queue
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING
 
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.fleet import cluster, worker
 from phaseswap_pp.fleet.job import Job, Outcome
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _log = logging.getLogger("phaseswap_pp")
 _POLL_S = 1.0  # Also lets Ctrl-C through on Windows.
@@ -28,8 +31,8 @@ def run_locally(jobs: Sequence[Job], workers: int, receive: Receiver) -> None:
         receive(job, _lost(error))
 
 
-def run_on(executor: Any, jobs: Sequence[Job], workers: int, receive: Receiver) -> None:
-    """`executor` may be a Dask client. `workers` is for the local processes that take over if it breaks."""
+def run_on(executor: "Executor | Client", jobs: Sequence[Job], workers: int, receive: Receiver) -> None:
+    """`workers` is for the local processes that take over if it breaks."""
     executor, trouble = cluster.as_executor(executor) if hasattr(executor, "get_executor") else (executor, lambda: "")
     lost = _Round(executor, receive, trouble).run(jobs)
     killed = [job for job, error in lost.items() if type(error).__name__ == "KilledWorker"]

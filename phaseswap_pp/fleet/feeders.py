@@ -8,11 +8,12 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from phaseswap_pp.cases import PAPER_CASES
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.fleet.feeder_folder import is_result
+from phaseswap_pp.options import PathLike
 from phaseswap_pp.runtime import text_files
 
 _log = logging.getLogger("phaseswap_pp")
@@ -30,11 +31,11 @@ class Feeder(NamedTuple):
     name: str
 
 
-def gather(inputs: Any, out: Path) -> list[Feeder]:
+def gather(inputs: PathLike | Iterable[PathLike], out: Path) -> list[Feeder]:
     """Each feeder once, in the order given. `out` is resolved."""
-    single = isinstance(inputs, str | bytes | Mapping) or not isinstance(inputs, Iterable)
+    entries = inputs if isinstance(inputs, Iterable) and not isinstance(inputs, str | bytes | Mapping) else [inputs]
     feeders: dict[str, Feeder] = {}
-    for entry in [inputs] if single else inputs:
+    for entry in entries:
         if not isinstance(entry, str | os.PathLike):
             raise InputError(f"A batch takes paths and case names, not a {type(entry).__name__}. Save it to a file.")
         for model in _models(os.fspath(entry), Path.cwd(), out, ()):

@@ -2,12 +2,12 @@
 
 import io
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -31,6 +31,7 @@ _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "phaseswap",
 }
+_WIDTHS = ((400, 1.4), (10_000, 0.9), (np.inf, 0.6))  # For up to so many segments. Chosen by eye.
 _PREFIXES = ("axes", "figure", "font", "grid", "legend", "lines", "markers", "patch", "path", "savefig", "svg", "text")
 _settings_in_use = threading.RLock()
 
@@ -47,7 +48,7 @@ class Chart(Figure):
 def house_style() -> Iterator[None]:
     """matplotlib's settings are global: ours last for one chart, in one thread at a time, whatever the user's are."""
     defaults = matplotlib.rcParamsDefault
-    settings: Any = {key: defaults[key] for key in defaults if key.startswith((*_PREFIXES, "xtick", "ytick"))}
+    settings = {key: defaults[key] for key in defaults if key.startswith((*_PREFIXES, "xtick", "ytick"))}
     with _settings_in_use, matplotlib.rc_context(settings | _STYLE):
         yield
 
@@ -71,10 +72,15 @@ def panels(width: float, height: float, xlabel: str, ylabel: str, count: int = 1
     return figure, row
 
 
-def legend_above(figure: Figure, handles: list[Any]) -> None:
+def legend_above(figure: Figure, handles: Sequence[Artist]) -> None:
     figure.legend(
         handles=handles, loc="upper right", ncols=len(handles), borderaxespad=0.1, handlelength=1.4, columnspacing=1.3
     )
+
+
+def line_width(segments: int) -> float:
+    """In points: thinner as the lines crowd."""
+    return next(width for most, width in _WIDTHS if segments < most)
 
 
 def strokes(start: np.ndarray, end: np.ndarray, cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

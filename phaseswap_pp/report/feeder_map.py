@@ -6,13 +6,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from phaseswap_pp.network.model import PHASES
-from phaseswap_pp.report.chart_style import FULL, Chart, legend_above, strokes
+from phaseswap_pp.report.chart_style import FULL, Chart, legend_above, line_width, strokes
 from phaseswap_pp.report.map_layout import Layout, place_labels
 from phaseswap_pp.report.palette import FAINT, INK, MUTED, PHASE_COLOURS, TEXT_ON_PHASE
 from phaseswap_pp.results.chart_data import ChartData
 from phaseswap_pp.results.plan import Plan
 
 MOST_NUMBERED = 99
+_MOST_DOTTED = 200  # With more buses, their dots hide the lines.
 _LABEL, _MARGIN, _LEGEND = 16.0, 26.0, 22.0
 _WITH_MOVES = "The feeder after the moves. A number has the colour of its move's new phase, or black for several."
 _LINES = [  # The label, the values of `bus_phases`, the colour and the relative width.
@@ -33,14 +34,14 @@ def feeder_map(plan: Plan, chart_data: ChartData, layout: Layout) -> Figure:
     if not layout.to_scale:
         elbow = np.column_stack([start[:, 0], end[:, 1]])
         start, end, phases = np.vstack([start, elbow]), np.vstack([elbow, end]), np.tile(phases, 2)
-    width, handles = 1.4 if len(fed) < 300 else 1.0 if len(fed) < 10_000 else 0.6, []
+    width, handles = line_width(len(fed)), []
     for label, values, colour, weight in _LINES:
         own = np.isin(phases, values)
         x, y = strokes(start[own], end[own], np.array([0.5, 0.5]))
         if len(x):
             axes.plot(x, y, color=colour, linewidth=width * weight)
             handles.append(Line2D([], [], color=colour, linewidth=2.5, label=label))
-    if len(fed) < 200:
+    if len(fed) < _MOST_DOTTED:
         axes.plot(*end.T, "o", color=MUTED, markersize=3)
     sources = xy[shown & (chart_data.parent < 0)]
     handles += axes.plot(*sources.T, "s", color=INK, markersize=8, markeredgecolor="white", label="Source")

@@ -6,6 +6,8 @@ import re
 # Controls, marks that turn the direction of text, and halves of characters that no encoding can write.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _BREAKS = re.compile("[\t\n\r\u2028\u2029]+")
+_YEARS_SHOWN = (0.1, 1000)  # A payback beyond these is at once, or never.
+_SHOWN_IN_DAYS = 48  # Hours: a day study reads as 24 hours.
 
 
 def printable(text: str) -> str:
@@ -39,11 +41,12 @@ def money(value: float | None) -> str:
 
 
 def years(value: float) -> str:
-    return "over 1,000" if value > 1000 else "under 0.1" if value < 0.1 else fixed(value, 1)
+    least, most = _YEARS_SHOWN
+    return f"over {most:,}" if value > most else f"under {least}" if value < least else fixed(value, 1)
 
 
 def duration(hours: float) -> str:
-    size, unit = (24, "day") if hours >= 48 else (1, "hour") if hours >= 1 else (1 / 60, "minute")
+    size, unit = (24, "day") if hours >= _SHOWN_IN_DAYS else (1, "hour") if hours >= 1 else (1 / 60, "minute")
     number = fixed(hours / size, 2).rstrip("0").rstrip(".")
     return f"{number} {unit}" + ("" if number == "1" else "s")
 

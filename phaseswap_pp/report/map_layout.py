@@ -7,6 +7,10 @@ import numpy as np
 from phaseswap_pp.results.chart_data import ChartData
 
 _LEAST_SHARE_LOCATED = 0.1
+_FEWEST_FOR_EXTENT = 3  # Fewer places say too little of the feeder's extent to call another far.
+_MOST_LONGITUDE, _LATITUDES = 180, (10, 85)  # Nearer the equator nothing shrinks, and the numbers may be kilometres.
+_FEW_LABELS = 20
+_NO_GAIN = 1e-6  # Points: rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +43,10 @@ def _trusted(xy: np.ndarray) -> np.ndarray:
     """Exports write 0, 0 for a place that is not known. Far from all other buses, it is not a place."""
     located = np.isfinite(xy).all(axis=1)
     elsewhere = located & xy.any(axis=1)
-    if elsewhere.sum() > 2 and abs(xy[elsewhere]).min(axis=0).max() > 3 * np.ptp(xy[elsewhere], axis=0).max():
-        return elsewhere
-    return located
+    if elsewhere.sum() < _FEWEST_FOR_EXTENT:
+        return located
+    is_far = abs(xy[elsewhere]).min(axis=0).max() > 3 * np.ptp(xy[elsewhere], axis=0).max()
+    return elsewhere if is_far else located
 
 
 def _nearest_located(order: list[int], parent: list[int], located: np.ndarray) -> np.ndarray:
@@ -62,7 +67,7 @@ def _nearest_located(order: list[int], parent: list[int], located: np.ndarray) -
 def _flattened(xy: np.ndarray) -> np.ndarray:
     """Degrees of longitude shrink towards the poles."""
     low, high = np.nanmin(xy, axis=0), np.nanmax(xy, axis=0)
-    in_degrees = (high - low).max() < 1 and abs(low[0]) <= 180 and 10 < abs(low[1]) < 85
+    in_degrees = (high - low).max() < 1 and abs(low[0]) <= _MOST_LONGITUDE and _LATITUDES[0] < abs(low[1]) < _LATITUDES[1]
     return xy * [np.cos(np.radians(low[1])), 1] if in_degrees else xy
 
 
@@ -100,7 +105,8 @@ def place_labels(anchors: np.ndarray, drawn: np.ndarray, size: np.ndarray, pitch
     cells = np.stack(np.meshgrid(*(each[:-1] + pitch / 2 for each in edges), indexing="ij"), axis=-1).reshape(-1, 2)
     gaps = np.linalg.norm(anchors[:, None] - cells, axis=2)
     covered = np.histogramdd(drawn, bins=edges)[0].ravel() > 0
-    detour = 3.0 if len(anchors) <= 20 else 1.5  # In a crowd, long leaders would confuse more than a hidden line.
+    # In a crowd, long leaders would confuse more than a hidden line.
+    detour = 3.0 if len(anchors) <= _FEW_LABELS else 1.5
     cost = gaps + detour * pitch * covered + 100 * pitch * (gaps < pitch).any(axis=0)
     chosen = np.empty(len(anchors), dtype=int)
     for label in range(len(anchors)):
@@ -110,7 +116,7 @@ def place_labels(anchors: np.ndarray, drawn: np.ndarray, size: np.ndarray, pitch
     for _ in range(10 * len(anchors)):
         lengths = gaps[:, chosen]
         gain = lengths.diagonal()[:, None] + lengths.diagonal() - lengths - lengths.T
-        if gain.max() < 1e-6:
+        if gain.max() < _NO_GAIN:
             break
         one, other = np.unravel_index(gain.argmax(), gain.shape)
         chosen[[one, other]] = chosen[[other, one]]

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from phaseswap_pp.network.model import PHASES
-from phaseswap_pp.report.chart_style import FULL, HALF, legend_above, panels, strokes
+from phaseswap_pp.report.chart_style import FULL, HALF, legend_above, line_width, panels, strokes
 from phaseswap_pp.report.formatting import decimals_for, duration, fixed
 from phaseswap_pp.report.headline import AIMS, aim_of
 from phaseswap_pp.report.palette import FAINT, INK, MUTED, PHASE_COLOURS
@@ -18,6 +18,8 @@ from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import ByPhase, Period
 
 _MOST_STEPS_DRAWN = 400
+_MOST_MARKED = 60  # More dots on a curve run together.
+_MOST_HOURS = 96  # A longer axis is in days.
 
 
 def saving_curve(plan: Plan) -> Figure:
@@ -26,7 +28,8 @@ def saving_curve(plan: Plan) -> Figure:
     figure, (axes,) = panels(FULL, 2.7, "Number of moves", label)
     base = plan.before[aim.key]
     gains = np.array([0.0, *(base - move.get(aim.key, math.nan) for move in plan._moves)])
-    handles = axes.plot(gains, color=INK, marker="o" if len(gains) <= 60 else "", markersize=4, label="This work order")
+    marker = "o" if len(gains) <= _MOST_MARKED else ""
+    handles = axes.plot(gains, color=INK, marker=marker, markersize=4, label="This work order")
     if plan.tradeoff:
         counts = [budget.max_moves for budget in plan.tradeoff]
         best = [base - budget.moves[-1].get(aim.key, math.nan) if budget.moves else 0 for budget in plan.tradeoff]
@@ -35,7 +38,7 @@ def saving_curve(plan: Plan) -> Figure:
         )
     if broken := [step for step, move in enumerate(plan._moves, 1) if move.breaks_limit]:
         handles += axes.plot(broken, gains[broken], "x", color=INK, markersize=10, label="A limit is broken")
-    if gains[-1] > 0 and len(gains) > 2:
+    if gains[-1] > 0 and len(plan._moves) > 1:
         handles.append(
             axes.axhline(0.9 * gains[-1], color=FAINT, linestyle="--", linewidth=1, label="90 % of the total")
         )
@@ -83,7 +86,7 @@ def voltage_profile(plan: Plan, chart_data: ChartData) -> Figure:
     # A limit far from every voltage would flatten the view.
     band = (plan.limits.v_min_pu, plan.limits.v_max_pu) if plan.limits else ()
     limits = [limit for limit in band if low - span / 2 <= limit <= high + span / 2]
-    width = 1.3 if len(distance) < 500 else 0.9 if len(distance) < 5000 else 0.5
+    width = line_width(len(distance))
     for axes, view, title in zip(row, (chart_data.before, chart_data.after), ("Before", "After"), strict=True):
         points, feed = np.column_stack([distance, view.voltage_pu]), _feeding_readings(chart_data, view)
         for phase, colour in enumerate(PHASE_COLOURS):
@@ -116,7 +119,7 @@ def _feeding_readings(chart_data: ChartData, view: FeederView) -> np.ndarray:
 def losses_over_time(period: Period, chart_data: ChartData) -> Figure:
     steps = len(chart_data.before.loss_kw)
     group = _steps_to_a_point(steps, period.step_hours)
-    size, unit = (24, "Days") if steps * period.step_hours > 96 else (1, "Hours")
+    size, unit = (24, "Days") if steps * period.step_hours > _MOST_HOURS else (1, "Hours")
     label = "Losses, kW" if group == 1 else f"Mean over {duration(group * period.step_hours)}, kW"
     figure, (axes,) = panels(FULL, 2.9, f"{unit} from the start", label)
     edges = np.append(np.arange(0, steps, group), steps)

@@ -11,6 +11,9 @@ from phaseswap_pp.search.table import Table
 
 _COLDEST = 3e-3  # Of the table's scale.
 _COOLING = 0.1
+_HOPELESS = 10  # Temperatures. A rise of more would be taken once in 22,000 times, and is not worth pricing.
+_SAME_COST = 1e-11  # Rounding, as a run adds up its changes.
+_ALONE, _WITH_ANY = 2, 4  # Of eight proposals, two move one point, two add any other, and four add a like one.
 
 
 class Effort(NamedTuple):
@@ -109,7 +112,7 @@ def _keep(now: np.ndarray, cost: float, kept: np.ndarray, costs: np.ndarray) -> 
     """Put a state in the place of the worst one kept, unless it is there. Returns the cost now to beat."""
     worst, is_new = 0, True
     for place in range(len(costs)):
-        is_new &= abs(costs[place] - cost) > 1e-11
+        is_new &= abs(costs[place] - cost) > _SAME_COST
         worst = place if costs[place] > costs[worst] else worst
     if is_new and cost < costs[worst]:
         costs[worst] = cost
@@ -122,33 +125,66 @@ def _keep(now: np.ndarray, cost: float, kept: np.ndarray, costs: np.ndarray) -> 
 
 
 @inlined
+def _start(table: Table, start: np.ndarray, budget: int, now: np.ndarray, field: np.ndarray, phasor: np.ndarray) -> int:
+    """Go from the table's reference to as many of the start's moves as the budget allows. Returns their number."""
+    for quantity in range(len(phasor)):
+        phasor[quantity] = table.phasor[quantity]
+    count = 0
+    for point in range(len(now)):
+        now[point] = table.first[point] + table.reference[table.points[point]]
+        option = start[point] if count < budget else table.first[point]
+        count += option != table.first[point]
+        if option != now[point]:
+            _take(table, point, option, now, field, phasor)
+    return count
+
+
+@inlined
+def _second_move(
+    table: Table, p: int, now: np.ndarray, moved: np.ndarray, count: int, is_over_budget: bool, seed: np.uint64
+) -> tuple[int, int, int, np.uint64]:
+    """The point q to move beside p, its option now and its new one, and the seed. q is p for none."""
+    q, c, d, way = p, 0, 0, _below(seed, 2, 8)
+    if is_over_budget:
+        if count:  # A move is given up for this one.
+            q = moved[_below(seed, 3, count)]
+            c, d = now[q], table.first[q]
+    elif way >= _ALONE:
+        like = table.partners[p, _below(seed, 3, table.partners.shape[1])]
+        q = like if way >= _WITH_ANY else _below(seed, 3, len(now))
+        seed = _next(seed)
+        if q != p:
+            c, d = now[q], _other_option(table, q, now[q], seed, 0)
+    return q, c, d, seed
+
+
+@inlined
+def _is_refused(rise: float, temperature: float, seed: np.uint64) -> bool:
+    """Metropolis's rule."""
+    return rise > _HOPELESS * temperature or _below(seed, 0, 65536) >= 65536 * math.exp(-rise / temperature)
+
+
+@inlined
 def _anneal(
     table: Table,
     kept: np.ndarray,
     costs: np.ndarray,
     budget: int,
     proposals: int,
-    hot: float,
-    cold: float,
-    stiffness: float,
+    schedule: np.ndarray,
     seed: np.uint64,
     now: np.ndarray,
     moved: np.ndarray,
     field: np.ndarray,
     phasor: np.ndarray,
 ) -> None:
-    """`kept` holds the start, and then the best states. field[k] is what option k costs beside those now taken."""
+    """`kept` holds the start, and then the best states. field[k] is what option k costs beside those now taken.
+
+    A proposal takes point p from option a to b, and perhaps point q from c to d.
+    """
     points, first, pair = len(now), table.first, table.pair
-    for quantity in range(len(phasor)):
-        phasor[quantity] = table.phasor[quantity]
-    count = 0
-    for point in range(points):
-        now[point] = first[point] + table.reference[table.points[point]]
-        start = kept[0, point] if count < budget else first[point]
-        count += start != first[point]
-        if start != now[point]:
-            _take(table, point, start, now, field, phasor)
-    limited = budget < points
+    hot, cold, stiffness = schedule[0], schedule[1], schedule[2]
+    count = _start(table, kept[0], budget, now, field, phasor)
     _list_moved(table, now, moved)
     limit_cost = _limit_cost(table, phasor, stiffness, 0, 0, 0, 0)
     cost, bar, temperature, cooling = 0.0, math.inf, hot, (cold / hot) ** (1 / proposals)
@@ -160,28 +196,16 @@ def _anneal(
         a = now[p]
         b = _other_option(table, p, a, seed, 1)
         change, after = field[b] - field[a], count + int(b != first[p]) - int(a != first[p])
-        q, c, d, way = p, 0, 0, _below(seed, 2, 8)
-        if after > budget:  # A move must be given up for this one.
-            if count == 0:
-                continue
-            q = moved[_below(seed, 3, count)]
-            c, d = now[q], first[q]
-        elif way > 1:
-            q = table.partners[p, _below(seed, 3, table.partners.shape[1])] if way > 3 else _below(seed, 3, points)
-            seed = _next(seed)
-            if q != p:
-                c, d = now[q], _other_option(table, q, now[q], seed, 0)
+        q, c, d, seed = _second_move(table, p, now, moved, count, after > budget, seed)
         if q != p:
             change += field[d] - field[c] + pair[b, d] - pair[b, c] - pair[a, d] + pair[a, c]
             after += int(d != first[q]) - int(c != first[q])
-        if after > budget or change - limit_cost > 10 * temperature:
+        if after > budget or change - limit_cost > _HOPELESS * temperature:
             continue
         seed = _next(seed)
         now_limit_cost = _limit_cost(table, phasor, stiffness, a, b, c, d)
         change += now_limit_cost - limit_cost
-        if change > 0 and (
-            change > 10 * temperature or _below(seed, 0, 65536) >= 65536 * math.exp(-change / temperature)
-        ):
+        if change > 0 and _is_refused(change, temperature, seed):
             continue
         if change > 0 and cost < bar:
             bar = _keep(now, cost, kept, costs)
@@ -189,7 +213,7 @@ def _anneal(
         if q != p:
             _take(table, q, d, now, field, phasor)
         cost, limit_cost, count = cost + change, now_limit_cost, after
-        if limited:
+        if budget < points:
             _list_moved(table, now, moved)
     _keep(now, cost, kept, costs)
 
@@ -210,19 +234,5 @@ def _anneal_each(
     phasor: np.ndarray,
 ) -> None:
     for row in rows:
-        hot, cold, stiffness, seed = schedule[row, 0], schedule[row, 1], schedule[row, 2], seeds[row]
-        _anneal(
-            table,
-            kept[row],
-            costs[row],
-            budget,
-            proposals,
-            hot,
-            cold,
-            stiffness,
-            seed,
-            now,
-            moved,
-            fields[row],
-            phasor,
-        )
+        field, seed = fields[row], seeds[row]
+        _anneal(table, kept[row], costs[row], budget, proposals, schedule[row], seed, now, moved, field, phasor)

@@ -10,12 +10,13 @@ from phaseswap_pp.search.problem import Problem, Settings
 
 MAX_CANDIDATES = 20_000_000
 MAX_WORK = 2 * 10**12  # Some minutes.
+_EXACT = 2**53  # A float counts exactly up to here.
 
 
 def exhaustive(problem: Problem, settings: Settings, rng: np.random.Generator) -> None:
     total, most = count_candidates(problem), min(MAX_CANDIDATES, MAX_WORK // problem.objective.work)
     if total > most:
-        size = f"{total:,.0f}" if total < 1e15 else f"about {total:.0e}" if math.isfinite(total) else "over 1e+300"
+        size = f"{total:,.0f}" if total < _EXACT else f"about {total:.0e}" if math.isfinite(total) else "over 1e+300"
         raise InputError(
             f"An exhaustive search would solve {size} candidates; the limit for this model is {most:,}. "
             "Use --method hybrid, or narrow the search with --max-moves or --lock."
