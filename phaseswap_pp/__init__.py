@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 del TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError", "Plan", "State", "Verification", "apply", "batch", "charts", "evaluate", "inspect", "load_plan",
     "optimize", "verify",

@@ -1,28 +1,30 @@
 """A batch from start to end: what to skip, where the rest runs, and what is stored."""
 
 import contextlib
-import hashlib
 import json
 import logging
 import os
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cache
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-import phaseswap_pp
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.fleet import DEFAULT_TIMEOUT_S, cluster, dispatch, summary
-from phaseswap_pp.fleet.feeder_folder import Folder, digest
+from phaseswap_pp.fleet.feeder_folder import Folder
 from phaseswap_pp.fleet.feeders import Feeder, gather
+from phaseswap_pp.fleet.fingerprint import digest, fingerprint, with_real_paths
 from phaseswap_pp.fleet.job import Job, Outcome
 from phaseswap_pp.fleet.summary import Row
-from phaseswap_pp.options import Options
-from phaseswap_pp.runtime import input_limits
+from phaseswap_pp.options import Options, PathLike
 from phaseswap_pp.runtime.threads import available_cores
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _log = logging.getLogger("phaseswap_pp")
 _MOST_WORKERS, _LONGEST_TIMEOUT_S = 1024, 4e6  # Windows cannot wait for longer.
@@ -32,7 +34,7 @@ _MOST_WORKERS, _LONGEST_TIMEOUT_S = 1024, 4e6  # Windows cannot wait for longer.
 class Resources:
     """Where the feeders run, and for how long."""
 
-    executor: Any = None
+    executor: "Executor | Client | None" = None
     scheduler: str | None = None
     workers: int | None = None
     timeout: float | None = DEFAULT_TIMEOUT_S
@@ -52,12 +54,12 @@ class Resources:
             raise InputError(f"--timeout is {self.timeout!r}. Give seconds above 0, up to {_LONGEST_TIMEOUT_S:,.0f}.")
 
 
-def _is_within(value: Any, kind: type, most: float) -> bool:
-    return value is None or (isinstance(value, kind) and not isinstance(value, bool) and 0 < value <= most)  # type: ignore[operator]
+def _is_within(value: float | None, kind: type, most: float) -> bool:
+    return value is None or (isinstance(value, kind) and not isinstance(value, bool) and 0 < value <= most)
 
 
 def run_batch(
-    inputs: Any,
+    inputs: PathLike | Iterable[PathLike],
     options: Options,
     out: Path,
     resources: Resources,
@@ -67,7 +69,7 @@ def run_batch(
 ) -> list[Row]:
     out = Path(os.path.realpath(out))
     feeders = gather(inputs, out)
-    options = _for_workers(options)
+    options = replace(with_real_paths(options), threads=options.threads or 1)  # A worker has one core.
     summary.check_replaceable(out, force=force)
     with contextlib.ExitStack() as stack:
         executor = resources.executor
@@ -89,44 +91,13 @@ def run_batch(
     return ledger.ranked()
 
 
-def _for_workers(options: Options) -> Options:
-    """A worker has one core, and a working folder of its own."""
-    profiles = options.profiles
-    if isinstance(profiles, str | os.PathLike):
-        input_limits.check_file(Path(profiles))
-        profiles = os.path.realpath(profiles)
-    return replace(options, profiles=profiles, threads=options.threads or 1)
-
-
-def _fingerprint(options: Options) -> dict[str, Any]:
-    given = options.given()
-    del given["threads"]  # The plan does not depend on it.
-    if options.profiles is not None and not isinstance(options.profiles, str):
-        given["profiles"] = _frame_digest(options.profiles)
-    return {"version": phaseswap_pp.__version__, "options": given}
-
-
-def _frame_digest(profiles: Any) -> str:
-    import pandas as pd
-
-    if not isinstance(profiles, pd.DataFrame | pd.Series):
-        raise InputError(f"A {type(profiles).__name__} holds no profiles that we read. Pass a path or a DataFrame.")
-    frame = pd.DataFrame(profiles)
-    labels = (list(frame.columns), list(frame.dtypes), list(frame.index.names), frame.index.dtype)
-    try:
-        cells = pd.util.hash_pandas_object(frame).to_numpy().tobytes()
-    except TypeError:  # A cell holds a list or the like.
-        cells = frame.to_csv().encode(errors="backslashreplace")
-    return hashlib.sha256(ascii(labels).encode() + cells).hexdigest()
-
-
 class _Ledger:
     """Each feeder's row and folder, kept in step."""
 
     def __init__(
         self, feeders: list[Feeder], options: Options, out: Path, force: bool, progress: Callable[[float], None]
     ) -> None:
-        study = _fingerprint(options)
+        study = fingerprint(options)
         self._rows = {model: Row(model=model, folder=name, reason="The batch ended first.") for model, name in feeders}
         self._folders = {model: Folder(out / name, {"model": model} | study, force=force) for model, name in feeders}
         self._progress, self._settled = progress, 0

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import phaseswap_pp
 from phaseswap_pp.errors import InputError
-from phaseswap_pp.fleet.feeder_folder import digest, files_in
+from phaseswap_pp.fleet.feeder_folder import files_in
+from phaseswap_pp.fleet.fingerprint import digest_as_read, table_paths
 from phaseswap_pp.options import Options
 from phaseswap_pp.runtime import results_folder, warm_start
 
@@ -66,11 +67,11 @@ def perform(job: Job, scratch: Path) -> Outcome:
     if job.version != phaseswap_pp.__version__:
         raise InputError(f"The worker has phaseswap-pp {phaseswap_pp.__version__}. Install {job.version} there.")
     started, out = time.time(), scratch / "results"
-    profiles = [job.options.profiles] if isinstance(job.options.profiles, str) else []
+    tables = table_paths(job.options).values()
     sources: dict[str, str | None] = {}
 
     def note(read: tuple[str, ...]) -> None:
-        sources.update({source: _digest_as_read(source, started) for source in (*read, *profiles)})
+        sources.update({source: digest_as_read(source, started) for source in (*read, *tables)})
 
     tempfile.tempdir = str(scratch)
     try:
@@ -81,9 +82,3 @@ def perform(job: Job, scratch: Path) -> Outcome:
         tempfile.tempdir = None
     files = {name: (out / name).read_bytes() for name in files_in(out, results_folder.RESULTS)}
     return Outcome(files, sources, seconds=round(time.time() - started, 3))
-
-
-def _digest_as_read(source: str, started: float) -> str | None:
-    """None for a file that was saved while the model was read, since the study may have its older content."""
-    found = digest(source)
-    return None if found and started < Path(source).stat().st_mtime <= time.time() else found

@@ -2,10 +2,10 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from phaseswap_pp.errors import InputError, counted
 from phaseswap_pp.fleet.feeder_folder import SUMMARY
@@ -13,7 +13,11 @@ from phaseswap_pp.report.formatting import fixed, money, rounded, stop
 from phaseswap_pp.report.moves_csv import csv_bytes
 from phaseswap_pp.report.screen import Screen
 from phaseswap_pp.report.tables import Column, Table
+from phaseswap_pp.results.records import Json
 from phaseswap_pp.runtime import results_folder
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 STATUSES = OK, LIMITS_NOT_MET, CHECK_FAILED, FAILED, NOT_RUN = (
     "ok", "limits not met", "check failed", "failed", "not run",
@@ -38,13 +42,15 @@ class Row:
     folder: str
     reason: str = ""
     warnings: str = ""
+    shapes_saving_percent: float | None = None  # New columns go last, for scripts that count them.
 
-    def with_plan(self, plan: Mapping[str, Any]) -> "Row":
+    def with_plan(self, plan: Json) -> "Row":
         """`plan` is the content of a plan.json. A failed check leaves no figure to trust."""
         check, limits, economics = (plan.get(key) or {} for key in ("verification", "limits", "economics"))
         row = replace(self, warnings=" ".join(map(stop, plan["warnings"])))
-        if check and not check["passed"]:
-            return replace(row, status=CHECK_FAILED, reason=" ".join(map(stop, check["problems"])))
+        for verdict, key in ((check, "passed"), (check.get("controls"), "holds")):
+            if verdict and not verdict[key]:
+                return replace(row, status=CHECK_FAILED, reason=" ".join(map(stop, verdict["problems"])))
         return replace(
             row,
             status=OK if limits.get("met", True) else LIMITS_NOT_MET,
@@ -57,10 +63,12 @@ class Row:
             yearly_saving=economics.get("yearly_saving"),
             payback_years=economics.get("payback_years"),
             checked=bool(check),
+            shapes_saving_percent=(plan.get("over_shapes") or {}).get("saving_percent"),
         )
 
 
 COLUMNS = [field.name for field in fields(Row)]
+_FIRST_COLUMNS = COLUMNS[: COLUMNS.index("warnings") + 1]  # Those of release 0.1.0.
 
 
 def ranked(rows: Iterable[Row]) -> list[Row]:
@@ -70,12 +78,13 @@ def ranked(rows: Iterable[Row]) -> list[Row]:
 
 
 def check_replaceable(out: Path, *, force: bool) -> None:
-    """A summary with our own header is a batch's, which the next batch replaces."""
+    """A summary with the header of this release or an earlier one is a batch's, which the next batch replaces."""
     results_folder.check_folder(out, (), force=True)
-    path, header = out / SUMMARY, csv_bytes([], COLUMNS)
+    path = out / SUMMARY
+    headers = [csv_bytes([], COLUMNS[:count]) for count in range(len(_FIRST_COLUMNS), len(COLUMNS) + 1)]
     try:
         with path.open("rb") as file:
-            is_ours = file.read(len(header)) == header
+            is_ours = file.readline(len(headers[-1])) in headers
     except OSError:
         is_ours = not os.path.lexists(path)
     if not (is_ours or force):
@@ -86,7 +95,7 @@ def write(out: Path, rows: Sequence[Row]) -> None:
     results_folder.write_file(out / SUMMARY, csv_bytes(map(asdict, rows), COLUMNS))
 
 
-def as_frame(rows: Sequence[Row]) -> Any:
+def as_frame(rows: Sequence[Row]) -> "pd.DataFrame":
     import pandas as pd
 
     kinds = {int | None: "Int64", float | None: "float64"}
@@ -102,6 +111,7 @@ def print_summary(rows: Sequence[Row], out: Path) -> None:
         Column("Moves", [fixed(row.moves, 0) for row in rows]),
         Column("Saving kW", ["" if row.saving_kw is None else rounded(row.saving_kw, 4) for row in rows]),
         Column("Saving %", [fixed(row.saving_percent, 2) for row in rows]),
+        Column("Over shapes %", [fixed(row.shapes_saving_percent, 2) for row in rows]),
         Column("Saving a year", [money(row.yearly_saving) for row in rows]),
     ]
     screen.table(Table(columns))
@@ -113,6 +123,8 @@ def print_summary(rows: Sequence[Row], out: Path) -> None:
     screen.heading(f"{counted(len(rows), 'feeder')}: {tally}.", "bold red" if troubled else "bold green")
     if skipped := sum(row.skipped for row in rows):
         screen.say(f"Skipped as finished and unchanged: {skipped:,}.")
+    if any(row.shapes_saving_percent is not None for row in rows):
+        screen.say("Over shapes: what a snapshot's plan saves over the model's load shapes. --shapes plans for them.")
     if any(row.moves is not None and not row.checked for row in rows):
         screen.say("The plans were not checked in OpenDSS.", "yellow")
     screen.say(f"The summary is in {out / SUMMARY}")

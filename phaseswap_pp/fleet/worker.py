@@ -7,7 +7,6 @@ import threading
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.fleet.job import Job, Outcome, perform, prepare
@@ -36,6 +35,8 @@ def work(job: Job) -> Outcome:
         is_late = isinstance(error, HelperLateError)
         remedy = "Raise --timeout if it needs longer." if is_late else "It may have run out of memory."
         return Outcome(failure=f"The study was lost: {error}. {remedy}")
+    except InputError as error:
+        return Outcome(failure=str(error))
     except OSError as error:
         return Outcome(failure=f"The study could not be started: {error}.")
 
@@ -50,17 +51,16 @@ def _in_helper(job: Job, scratch: Path) -> Outcome:
         helper = crew.idle.pop() if crew.idle else Helper(prepare.__module__)
         crew.busy[helper] = job.batch
     reusable = False
-    result: Any
     try:
-        succeeded, result = (True, None) if helper.calls else helper.call(prepare, (), _START_S)
-        if succeeded:
-            succeeded, result = helper.call(perform, (job, scratch), job.timeout)
-            reusable = (succeeded or isinstance(result, InputError)) and helper.calls <= _FEEDERS_PER_HELPER
+        result: Outcome | Exception | None = None if helper.calls else helper.call(prepare, (), _START_S)
+        if result is None:
+            result = helper.call(perform, (job, scratch), job.timeout)
+            reusable = isinstance(result, Outcome | InputError) and helper.calls <= _FEEDERS_PER_HELPER
     finally:
         with crew.lock:
             del crew.busy[helper]
             crew.idle.append(helper) if reusable else helper.stop()
-    if succeeded:
+    if isinstance(result, Outcome):
         return result
     if isinstance(result, InputError):
         return Outcome(failure=str(result))

@@ -49,7 +49,7 @@ def house_style() -> Iterator[None]:
     """matplotlib's settings are global: ours last for one chart, in one thread at a time, whatever the user's are."""
     defaults = matplotlib.rcParamsDefault
     settings = {key: defaults[key] for key in defaults if key.startswith((*_PREFIXES, "xtick", "ytick"))}
-    with _settings_in_use, matplotlib.rc_context(settings | _STYLE):
+    with _settings_in_use, matplotlib.rc_context(matplotlib.RcParams(settings | _STYLE)):
         yield
 
 

@@ -67,7 +67,9 @@ def _nearest_located(order: list[int], parent: list[int], located: np.ndarray) -
 def _flattened(xy: np.ndarray) -> np.ndarray:
     """Degrees of longitude shrink towards the poles."""
     low, high = np.nanmin(xy, axis=0), np.nanmax(xy, axis=0)
-    in_degrees = (high - low).max() < 1 and abs(low[0]) <= _MOST_LONGITUDE and _LATITUDES[0] < abs(low[1]) < _LATITUDES[1]
+    in_degrees = (
+        (high - low).max() < 1 and abs(low[0]) <= _MOST_LONGITUDE and _LATITUDES[0] < abs(low[1]) < _LATITUDES[1]
+    )
     return xy * [np.cos(np.radians(low[1])), 1] if in_degrees else xy
 
 

@@ -35,6 +35,12 @@ def replace_one(path: Path, content: bytes) -> None:
         (stage / _NEW).replace(path)
 
 
+def rehearse(folder: Path, below: Path) -> None:
+    """Write a file where `folder / below` will be, and leave nothing. Only a real write meets every refusal."""
+    with _stage(folder) as stage:
+        _write(stage / _NEW / below / _NEW, b"\n")
+
+
 def recover(folder: Path) -> None:
     """Undo and remove each stage whose process is gone, which its free lock shows."""
     for stage in folder.glob(_PREFIX + "[0-9a-f]" * 8):

@@ -11,20 +11,22 @@ import json
 import os
 import pickle
 import queue
-import subprocess
 import sys
 import threading
 import traceback
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, TypeVar
+
+from phaseswap_pp.runtime import interpreter, reply_pipe
 
 T = TypeVar("T")
+Messages = queue.SimpleQueue[bytes | None]  # None once the pipe has closed.
 
 _BOOT = f"import json, sys; sys.path[:] = json.loads(sys.argv[1]); from {__name__} import serve; serve()"
 _CALLS_PER_HELPER = 100  # OpenDSS leaks a little with every engine that it makes.
-_CLOSED = object()
+_GREETING_S = 60.0  # A bare Python starts in under a second, but a virus scanner or a network drive may hold it up.
 
 
 class HelperLostError(RuntimeError):
@@ -35,7 +37,7 @@ class HelperLateError(HelperLostError):
     """It was stopped for taking too long."""
 
 
-def _read_messages(stream: IO[bytes], messages: "queue.SimpleQueue[Any]", at_end: Callable[[], Any]) -> None:
+def _read_messages(stream: IO[bytes], messages: Messages, at_end: Callable[[], object]) -> None:
     """Messages stay as bytes here: unpickling may import, which is not for a background thread."""
     with stream, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
@@ -43,7 +45,7 @@ def _read_messages(stream: IO[bytes], messages: "queue.SimpleQueue[Any]", at_end
     at_end()
 
 
-def _write_message(stream: IO[bytes], message: Any) -> None:
+def _write_message(stream: IO[bytes], message: object) -> None:
     pickle.dump(pickle.dumps(message, pickle.HIGHEST_PROTOCOL), stream, pickle.HIGHEST_PROTOCOL)
     stream.flush()
 
@@ -51,32 +53,42 @@ def _write_message(stream: IO[bytes], message: Any) -> None:
 class Helper:
     def __init__(self, preload: str) -> None:
         paths = [*(str(Path(entry).absolute()) for entry in sys.path), str(Path(__file__).parents[2])]
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _BOOT, json.dumps(paths), preload],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            # Out of the terminal's reach: Ctrl-C is for the caller to handle.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        self._python = interpreter.find_python()
+        try:
+            self.process, replies = reply_pipe.start([self._python, "-P", "-c", _BOOT, json.dumps(paths), preload])
+        except (FileNotFoundError, PermissionError) as error:
+            raise interpreter.refusal(f"{self._python} cannot be run: {error.strerror}") from error
         self.calls = 0
-        self.replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        reading = (self.process.stdout, self.replies, lambda: self.replies.put(_CLOSED))
+        self._replies = Messages()
+        reading = (replies, self._replies, lambda: self._replies.put(None))
         threading.Thread(target=_read_messages, args=reading, daemon=True).start()
 
-    def call(self, function: Callable[..., Any], arguments: tuple[Any, ...], timeout: float | None) -> tuple[bool, Any]:
+    def call(self, function: Callable[..., T], arguments: tuple[object, ...], timeout: float | None) -> T | Exception:
+        """What the function returns or raises. If this itself raises, the helper is of no more use."""
         assert self.process.stdin is not None
+        if not self.calls:
+            self._await_greeting()
         self.calls += 1
         with contextlib.suppress(OSError):  # A dead helper is reported below, with its exit code.
             _write_message(self.process.stdin, (function, arguments))
+        return pickle.loads(self._reply(timeout))
+
+    def _await_greeting(self) -> None:
         try:
-            reply = self.replies.get(timeout=timeout)
+            version = pickle.loads(self._reply(_GREETING_S))
+        except HelperLostError as error:
+            raise interpreter.refusal(f"{self._python} did not start as one: {error}") from None
+        if version != interpreter.VERSION:
+            raise interpreter.refusal(f"{self._python} is Python {version}")
+
+    def _reply(self, timeout: float | None) -> bytes:
+        try:
+            reply = self._replies.get(timeout=timeout)
         except queue.Empty:
             raise HelperLateError(f"it did not finish within {timeout:g} s") from None
-        if reply is _CLOSED:
+        if reply is None:
             raise HelperLostError(f"its process died with exit code {self.process.wait()}")
-        return pickle.loads(reply)
+        return reply
 
     def stop(self) -> None:
         assert self.process.stdin is not None
@@ -95,7 +107,7 @@ def warm_up(preload: str) -> None:
         idle.append(Helper(preload))
 
 
-def call(preload: str, function: Callable[..., T], *arguments: Any, timeout: float | None = None) -> T:
+def call(preload: str, function: Callable[..., T], *arguments: object, timeout: float | None = None) -> T:
     """Run `function` in an idle or new helper. Its exception, if any, is raised here."""
     idle = _idle[os.getpid(), preload]
     try:
@@ -104,7 +116,7 @@ def call(preload: str, function: Callable[..., T], *arguments: Any, timeout: flo
     except IndexError:
         helper = Helper(preload)
     try:
-        succeeded, result = helper.call(function, arguments, timeout)
+        result = helper.call(function, arguments, timeout)
     except BaseException:
         helper.stop()
         raise
@@ -112,7 +124,7 @@ def call(preload: str, function: Callable[..., T], *arguments: Any, timeout: flo
         idle.append(helper)
     else:
         helper.stop()
-    if not succeeded:
+    if isinstance(result, Exception):
         raise result
     return result
 
@@ -126,20 +138,18 @@ def stop_idle() -> None:
 
 def serve() -> None:
     """A helper's whole life. It ends the moment that its caller's pipe closes, even in the middle of a call."""
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    for stream in (0, 1):  # Engines print, and must not reach the pipes.
-        os.dup2(os.open(os.devnull, os.O_RDWR), stream)
-    messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    requests, replies = os.fdopen(os.dup(0), "rb"), reply_pipe.own_end()
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # An engine that asks a question must not read the requests.
+    _write_message(replies, interpreter.VERSION)
+    messages = Messages()
     threading.Thread(target=_read_messages, args=(requests, messages, lambda: os._exit(0)), daemon=True).start()
     with contextlib.suppress(ImportError):  # The call that needs it will say so.
         importlib.import_module(sys.argv[2])
-    while True:
-        message = messages.get()
+    while message := messages.get():
         try:
             function, arguments = pickle.loads(message)
-            reply = (True, function(*arguments))
+            reply = function(*arguments)
         except Exception as error:
-            if not type(error).__module__.startswith("phaseswap_pp"):
-                error = RuntimeError(traceback.format_exc())
-            reply = (False, error)
+            is_ours = type(error).__module__.startswith("phaseswap_pp")
+            reply = error if is_ours else RuntimeError(traceback.format_exc())
         _write_message(replies, reply)

@@ -18,11 +18,13 @@ def check_folder(out: Path | None, sources: Iterable[str], *, force: bool, names
         return
     with _writing(out):
         folder = Path(os.path.realpath(out))
-        nearest = next((path for path in (folder, *folder.parents) if path.exists() or path.is_symlink()), None)
-        if nearest is not None and not nearest.is_dir():
+        if link := next((path for path in (out, *out.parents) if os.path.lexists(path) and not path.exists()), None):
+            raise InputError(f"{link} is a link that leads nowhere. Mend it, or give --out another folder.")
+        nearest = next((path for path in (folder, *folder.parents) if path.exists()), None)
+        if nearest is None:
+            raise InputError(f"{out} cannot be written: there is no such drive. Give --out another folder.")
+        if not nearest.is_dir():
             raise InputError(f"{nearest} is a file. Give --out a folder.")
-        if nearest is None or not os.access(nearest, os.W_OK):
-            raise InputError(f"{out} cannot be written. Give --out another folder.")
         atomic_write.recover(out)
         present = [name for name in names if os.path.lexists(out / name)]
         for source in (Path(source).resolve() for source in sources):
@@ -32,6 +34,7 @@ def check_folder(out: Path | None, sources: Iterable[str], *, force: bool, names
             raise InputError(f"{out / others[0]} is a folder, where a result would go. Give --out another folder.")
         if present and not force:
             raise InputError(f"{out} holds earlier results ({listing(present)}). Pass --force to replace them.")
+        atomic_write.rehearse(nearest, folder.relative_to(nearest))
 
 
 def write_folder(out: Path, files: Mapping[str, bytes], replacing: Iterable[str] = RESULTS) -> None:

@@ -1,9 +1,15 @@
 """Shares the work of compiled kernels, which release the interpreter's lock, among threads."""
 
+import contextlib
 import os
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+
+_blas_lock = threading.Lock()
+_blas_limit = contextlib.ExitStack()
+_blas_users = 0
 
 
 def available_cores() -> int:
@@ -24,3 +30,25 @@ def in_threads(run: Callable[[int], None], parts: int) -> None:
     finally:
         for other in others:
             other.result()
+
+
+@contextlib.contextmanager
+def serial_blas() -> Iterator[None]:
+    """Threaded BLAS sums in another order, and so could change a plan.
+
+    The setting is the whole process's, so of studies that overlap the first sets it and the last puts it back.
+    """
+    global _blas_users
+    from threadpoolctl import threadpool_limits
+
+    with _blas_lock:
+        if not _blas_users:
+            _blas_limit.enter_context(threadpool_limits(1, user_api="blas"))
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if not _blas_users:
+                _blas_limit.close()

@@ -7,7 +7,7 @@ import pytest
 from fleet_support import Inline, by_model, plan_in, small_feeder, summary_of
 
 import phaseswap_pp as ps
-from phaseswap_pp.fleet.job import _digest_as_read
+from phaseswap_pp.fleet.fingerprint import digest_as_read
 from phaseswap_pp.fleet.summary import Row, ranked
 
 
@@ -108,8 +108,8 @@ def test_changed_profiles_cause_a_run(tmp_path, monkeypatch, run, as_file):
 def test_a_file_saved_while_the_model_is_read_is_never_taken_as_unchanged(master):
     now = time.time()
     os.utime(master, (now - 5, now - 5))
-    assert _digest_as_read(str(master), now - 10) is None
-    assert _digest_as_read(str(master), now - 1)
+    assert digest_as_read(str(master), now - 10) is None
+    assert digest_as_read(str(master), now - 1)
 
 
 def test_a_failed_rerun_sets_the_old_results_aside_whole(master, out, run):
