@@ -12,7 +12,7 @@ from phaseswap_pp.powerflow.arrays import NEUTRAL, UNBALANCE
 from phaseswap_pp.powerflow.metrics import by_phase
 from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.results.chart_data import ChartData, FeederView
-from phaseswap_pp.results.records import Economics, Move, Period
+from phaseswap_pp.results.records import Economics, Move, Part, Period
 from phaseswap_pp.results.replay import kw_by_phase
 
 
@@ -43,6 +43,7 @@ def describe_moves(sweep: Sweep, goal: Goal, order: WorkOrder, options: Options)
                 breaks_limit="; ".join(goal.breaches(sweep, solved, step)) or None,
                 yearly_saving=yearly,
                 payback_years=_payback(options.move_cost, yearly),
+                parts=tuple(Part(element=part.element, bus=part.site(board.network)) for part in point.parts) or None,
             )
         )
     return tuple(moves)

@@ -107,5 +107,5 @@ class Plan:
 def numbered(moves: Iterable[Move]) -> list[str]:
     """A line for each move, as the written model lists them."""
     return [
-        f"{step}. {move.element} at bus {move.bus}: {move.from_} to {move.to}" for step, move in enumerate(moves, 1)
+        f"{step}. {move.element} at bus {move.buses}: {move.from_} to {move.to}" for step, move in enumerate(moves, 1)
     ]

@@ -66,6 +66,14 @@ class State(Record):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Part(Record):
+    """One of several things that a move takes together: a customer's load or generator, or a tied lateral's tap."""
+
+    element: str
+    bus: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class Move(Record):
     """One visit. The conductor on the first letter of `from` goes to the first letter of `to`, and so on."""
 
@@ -87,6 +95,13 @@ class Move(Record):
     breaks_limit: str | None = None  # What is out of bounds if the crew stops here.
     yearly_saving: float | None = None
     payback_years: float | None = None
+    parts: tuple[Part, ...] | None = None  # Where there are several. `element` is then their names, joined by "+".
+
+    @property
+    def buses(self) -> str:
+        """Where the crew goes: `bus`, or the bus of each part if they differ."""
+        buses = [part.bus for part in self.parts or ()]
+        return "+".join(buses) if len(set(buses)) > 1 else self.bus
 
 
 @dataclass(frozen=True, kw_only=True)

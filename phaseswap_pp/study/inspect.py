@@ -21,18 +21,17 @@ def inspect(source: Source, options: Options) -> list[PointRow]:
 
 
 def _row(network: Network, point: SwapPoint) -> PointRow:
-    labels = [
-        "".join(PHASES[phase] for phase in network.node_phase[list(option)] if phase != NO_PHASE)
+    labels = [  # A phase is named once, though a service's two legs or several taps may be on it.
+        "".join(dict.fromkeys(PHASES[phase] for phase in network.node_phase[list(option)] if phase != NO_PHASE))
         for option in point.options
     ]
-    is_split = network.buses[point.bus].wiring == "split"  # Both legs are on one phase.
     return PointRow(
         element=point.element,
         name=point.alias,
         kind=point.kind,
         bus=point.site(network),
         bus_name=point.site_alias(network),
-        phase="".join(dict.fromkeys(labels[0])) if is_split else labels[0],
+        phase=labels[0],
         kw=point.load_kw(network),
         customers=point.customers(network),
         options="" if point.fixed else ", ".join(labels[1:]),
