@@ -67,10 +67,10 @@ def run_batch(
     force: bool = False,
     progress: Callable[[float], None] = lambda share: None,
 ) -> list[Row]:
-    out = Path(os.path.realpath(out))
-    feeders = gather(inputs, out)
+    feeders = gather(inputs, Path(os.path.realpath(out)))
     options = replace(with_real_paths(options), threads=options.threads or 1)  # A worker has one core.
     summary.check_replaceable(out, force=force)
+    out = Path(os.path.realpath(out))
     with contextlib.ExitStack() as stack:
         executor = resources.executor
         if resources.scheduler is not None:

@@ -32,23 +32,32 @@ def in_threads(run: Callable[[int], None], parts: int) -> None:
             other.result()
 
 
+@cache
+def _blas_keeper(process: int) -> ThreadPoolExecutor:
+    """threadpoolctl lets only the thread that set a limit lift it."""
+    return ThreadPoolExecutor(1, thread_name_prefix="phaseswap-blas")
+
+
 @contextlib.contextmanager
 def serial_blas() -> Iterator[None]:
     """Threaded BLAS sums in another order, and so could change a plan.
 
-    The setting is the whole process's, so of studies that overlap the first sets it and the last puts it back.
+    Some builds have one setting for the whole process. Studies that overlap would then restore each other's limit, and
+    leave it in force. So one limit lasts from the first study's start to the last one's end, around each one's own.
     """
     global _blas_users
     from threadpoolctl import threadpool_limits
 
-    with _blas_lock:
-        if not _blas_users:
-            _blas_limit.enter_context(threadpool_limits(1, user_api="blas"))
-        _blas_users += 1
+    keeper = _blas_keeper(os.getpid())
     try:
-        yield
+        with _blas_lock:
+            _blas_users += 1
+            if _blas_users == 1:
+                keeper.submit(lambda: _blas_limit.enter_context(threadpool_limits(1))).result()
+        with threadpool_limits(1):
+            yield
     finally:
         with _blas_lock:
             _blas_users -= 1
             if not _blas_users:
-                _blas_limit.close()
+                keeper.submit(_blas_limit.close).result()

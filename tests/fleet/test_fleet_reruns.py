@@ -1,14 +1,19 @@
 import json
 import os
+import shutil
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
+from command_support import STORED_PLAN
 from fleet_support import Inline, by_model, plan_in, small_feeder, summary_of
 
 import phaseswap_pp as ps
+from phaseswap_pp.fleet import job, worker
 from phaseswap_pp.fleet.fingerprint import digest_as_read
-from phaseswap_pp.fleet.summary import Row, ranked
+from phaseswap_pp.fleet.summary import Row, print_summary, ranked
+from phaseswap_pp.options import TABLES
 
 
 @pytest.fixture
@@ -105,6 +110,36 @@ def test_changed_profiles_cause_a_run(tmp_path, monkeypatch, run, as_file):
     assert run_with(300.0).loss_before_kw > first.loss_before_kw
 
 
+@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("form", ["file", "folder", "frame"])
+def test_every_table_reaches_the_study_and_its_change_causes_a_run(tmp_path, monkeypatch, out, name, form):
+    """The study is a stand-in that runs in this process, so that the tables can hold anything."""
+    (tmp_path / "data").mkdir()
+    monkeypatch.chdir(tmp_path)
+    received = []
+
+    def study(model, options, results, *, on_read, **others):
+        received.append(getattr(options, name))
+        on_read(())
+        results.mkdir()
+        shutil.copy(STORED_PLAN, results)
+
+    def is_skipped(rows, file="data/a.csv"):
+        frame = pd.DataFrame({"load": rows})
+        frame.to_csv(file)
+        for path in (file, "data"):
+            os.utime(path, (0, 0))
+        table = {"file": "data/a.csv", "folder": Path("data"), "frame": frame}[form]
+        options = {"profiles": pd.DataFrame({"kw": [1]})} | {name: table}
+        return ps.batch("node8", out=out, executor=Inline(), **options)["skipped"][0]
+
+    monkeypatch.setattr("phaseswap_pp.study.optimize.optimize", study)
+    monkeypatch.setattr(worker, "_in_helper", job.perform)
+    assert [is_skipped(["a"]), is_skipped(["a"]), is_skipped(["b"])] == [False, True, False]
+    assert is_skipped(["b"], "data/b.csv") == (form != "folder")
+    assert all(isinstance(table, pd.DataFrame) if form == "frame" else Path(table).is_absolute() for table in received)
+
+
 def test_a_file_saved_while_the_model_is_read_is_never_taken_as_unchanged(master):
     now = time.time()
     os.utime(master, (now - 5, now - 5))
@@ -181,3 +216,19 @@ def test_a_failed_check_shows_no_figures(out, run):
     first, last = ranked([Row(model="a", folder="a").with_plan(plan), good])
     assert (first.model, first.checked) == ("b", True)
     assert (last.status, last.rank, last.saving_kw, last.reason) == ("check failed", None, None, "The losses differ.")
+
+
+def test_a_plan_that_fails_with_the_controls_acting_is_not_ok():
+    plan = json.loads(STORED_PLAN.read_bytes())
+    plan["verification"]["controls"] = {"holds": False, "problems": ["The voltage leaves the band"]}
+    row = Row(model="a", folder="a").with_plan(plan)
+    assert (row.status, row.reason) == ("check failed", "The voltage leaves the band.")
+
+
+@pytest.mark.parametrize("stored", [{}, {"over_shapes": None}, {"over_shapes": {"saving_percent": -112.67}}], ids=str)
+def test_the_saving_over_the_shapes_is_shown_where_there_is_one(tmp_path, capsys, stored):
+    row = Row(model="a", folder="a").with_plan(json.loads(STORED_PLAN.read_bytes()) | stored)
+    print_summary([row], tmp_path)
+    shown, expected = capsys.readouterr().out, -112.67 if stored.get("over_shapes") else None
+    assert row.shapes_saving_percent == expected
+    assert ("-112.67" in shown) == ("--shapes" in shown) == bool(expected)

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from command_support import ROOT, STORED_PLAN, contents, phaseswap, refusal
+from command_support import ROOT, STORED_PLAN, contents, phaseswap, posix_only, refusal
 
 import phaseswap_pp as ps
 from phaseswap_pp.runtime import atomic_write, results_folder
@@ -72,6 +72,35 @@ def test_apply_puts_no_model_beside_another_plan(tmp_path):
     assert phaseswap(*own).code == 0
     assert "--force" in refusal(*own)
     assert phaseswap(*own, "--force").code == 0
+
+
+@pytest.fixture
+def no_study(monkeypatch):
+    monkeypatch.setattr("phaseswap_pp.study.optimize.open_model", lambda *_: pytest.fail("the study began"))
+
+
+@posix_only
+@pytest.mark.parametrize("command", ["optimize", "batch"])
+@pytest.mark.parametrize(
+    ("place", "words"),
+    [("gone", "leads nowhere"), ("gone/a/b", "leads nowhere"), ("loop", "link"), ("new/" + "n" * 300, "too long")],
+    ids=lambda text: text[:12],
+)
+def test_a_place_that_takes_no_file_is_refused_before_the_study(tmp_path, no_study, command, place, words):
+    (tmp_path / "gone").symlink_to(tmp_path / "unmounted" / "results")
+    (tmp_path / "loop").symlink_to(tmp_path / "loop")
+    assert words in refusal(command, "node8", "--out", tmp_path / place)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["gone", "loop"]
+
+
+def test_a_folder_that_cannot_be_entered_is_refused_before_the_study(tmp_path, monkeypatch, no_study):
+    """No rights stop an administrator, who may be running this, so the system's refusal is staged."""
+
+    def refuse(*arguments):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr(os, "mkdir", refuse)
+    assert "Permission denied" in refusal("optimize", "node8", "--out", tmp_path)
 
 
 def test_a_full_disk(out, monkeypatch):
