@@ -15,7 +15,7 @@ from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.validation import probes
 
 _OTHER_CONTROLS = ("InvControl", "ExpControl", "StorageController", "GenDispatcher")
-MOST_COMMANDS = 20_000  # OpenDSS reads a file in a time that grows with the square of its length.
+MOST_COMMANDS = 2_000  # Beyond so many, one more load of the circuit is felt.
 _WHOLE_MATRIX = 2
 _SAME_LOSS = 1e-5
 
@@ -34,7 +34,7 @@ def moves_script(master: Script, files: dict[str, bytes]) -> Script:
 
 
 def needs_no_run(master: Script, files: dict[str, bytes]) -> bool:
-    """Whether rephased.dss is very long, and by its text alone is the master followed by moves.dss."""
+    """Whether rephased.dss is long, and by its text alone is the master followed by moves.dss."""
     if len(master.commands) <= MOST_COMMANDS:
         return False
     written = _commands(Script.of(files["rephased.dss"].decode(errors="replace"), "rephased.dss"))
@@ -53,12 +53,11 @@ def engine_with(files: dict[str, bytes]) -> Iterator[Engine]:
     """For helper processes only. Raises InputError unless rephased.dss runs to its end."""
     from opendssdirect import DSSException
 
-    with dss.scratch_engine(Script.of("New Circuit.empty", "")) as engine:
+    with dss.empty_engine() as engine:
         for name, content in files.items():
             Path(name).parent.mkdir(exist_ok=True)
             Path(name).write_bytes(content)
         try:
-            engine.Text.Command("clear")
             engine.Text.Command("redirect rephased.dss")
             engine.Text.Command("makebuslist")
         except DSSException as error:

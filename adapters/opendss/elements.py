@@ -93,8 +93,6 @@ def refuse_unsupported(engine: Engine) -> None:
     for name in dss.of_classes(engine, ["PVSystem", "Storage"]):
         if engine.CktElement.Enabled() and engine.Properties.Value("ControlMode").upper() == "GFM":
             raise InputError(f"{name} is grid-forming, which is not modelled. Set ControlMode=GFL, or use a Vsource.")
-    if engine.Solution.LoadModel() != 1:
-        raise InputError("The circuit sets LoadModel=Admittance. Remove that, and give the loads model=2 instead.")
     if engine.Settings.CktModel() != 0:
         raise InputError("The circuit is a positive-sequence model, which has no phases. Use the multiphase model.")
 
@@ -145,6 +143,8 @@ def _source(engine: Engine, name: str, voltages: np.ndarray) -> Passive:
 
 
 def actives(engine: Engine, warnings: list[str]) -> list[Active]:
+    if engine.Solution.LoadModel() != 1:  # Only now, since a harmonic mode sets it too.
+        raise InputError("The circuit sets LoadModel=Admittance. Remove that, and give the loads model=2 instead.")
     voltages = dss.node_voltages(engine)
     found, grounded = [], []
     for name in dss.each(engine, engine.Loads):

@@ -1,17 +1,19 @@
 """Runs a Script in an engine of its own, and reads its elements."""
 
 import contextlib
-import re
 import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from phaseswap_pp.adapters.opendss.script import DATA_FOLDER, Script
-from phaseswap_pp.adapters.opendss.watchdog import note_command
+from phaseswap_pp.adapters.opendss.script_run import CONTROLS_STILL_MOVING as CONTROLS_STILL_MOVING
+from phaseswap_pp.adapters.opendss.script_run import in_words as in_words
+from phaseswap_pp.adapters.opendss.script_run import run_commands
 from phaseswap_pp.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,10 +21,16 @@ if TYPE_CHECKING:
 
 Engine: TypeAlias = "OpenDSSDirect"  # By name, since only the helper process should pay for the import.
 
-CONTROLS_STILL_MOVING = 485
 _WHOLE_MATRIX = 2
-_MANY_COMMANDS = 20_000
+MANY_COMMANDS = 20_000  # From here on, the engine's search for a repeated name is much of its time.
 SWITCHING = ("Fuse", "Recloser", "Relay", "SwtControl")
+
+
+class _Kind(Protocol):
+    """Such as `engine.Loads`."""
+
+    def First(self) -> int: ...
+    def Next(self) -> int: ...
 
 
 def new_engine() -> Engine:
@@ -32,11 +40,8 @@ def new_engine() -> Engine:
 
 
 @contextlib.contextmanager
-def scratch_engine(script: Script, unsettled: list[int] | None = None) -> Iterator[Engine]:
-    """For helper processes only: it changes the working directory, and settings that all engines share.
-
-    `unsettled` gains what `run` returns.
-    """
+def empty_engine() -> Iterator[Engine]:
+    """For helper processes only: it works in a scratch folder, and changes settings that all engines share."""
     with (
         tempfile.TemporaryDirectory(prefix="phaseswap-", ignore_cleanup_errors=True) as scratch,
         contextlib.chdir(scratch),
@@ -46,23 +51,28 @@ def scratch_engine(script: Script, unsettled: list[int] | None = None) -> Iterat
             forbidden(False)
         engine.Basic.DataPath(scratch)
         try:
-            found = run(engine, script, Path(scratch))
-            if unsettled is not None:
-                unsettled += found
             yield engine
         finally:
             with contextlib.suppress(Exception):
                 engine.Text.Command("clear")
 
 
-def run(engine: Engine, script: Script, folder: Path | None = None) -> list[int]:
-    """Run the commands, with their data files laid out in `folder`. Returns those that ran out of control rounds."""
+@contextlib.contextmanager
+def scratch_engine(script: Script) -> Iterator[Engine]:
+    """For helper processes only."""
+    with empty_engine() as engine:
+        run(engine, script, Path.cwd())
+        yield engine
+
+
+def run(engine: Engine, script: Script, folder: Path | None = None) -> Script:
+    """Run the commands, with their data files laid out in `folder`. Returns the script as it ran."""
     if folder is not None and script.data:
         (folder / DATA_FOLDER).mkdir(exist_ok=True)
         for name, content in script.data.items():
             (folder / name).write_bytes(content)
-    hasty = len(script.commands) > _MANY_COMMANDS and not engine.Basic.NumCircuits()
-    unsettled = _run_commands(engine, script, hasty)
+    hasty = len(script.commands) > MANY_COMMANDS and not engine.Basic.NumCircuits()
+    ran = run_commands(engine, script, hasty)
     if not engine.Basic.NumCircuits():
         origin = script.sources[0] if script.sources else "The script"
         raise InputError(f"{origin} defines no circuit. Name the master file, which has the `New Circuit` command.")
@@ -70,37 +80,12 @@ def run(engine: Engine, script: Script, folder: Path | None = None) -> list[int]
         engine.Settings.AllowDuplicates(False)
         if repeated_names(engine):
             engine.Text.Command("clear")
-            _run_commands(engine, script, hasty=False)
-    return unsettled
-
-
-def _run_commands(engine: Engine, script: Script, hasty: bool) -> list[int]:
-    """`hasty` skips the engine's search for a repeated name, whose cost grows with the square of the circuit."""
-    from opendssdirect import DSSException
-
-    send, count, unsettled = engine.Text.Command, len(script.commands), []
-    try:
-        for index, (command, file, line) in enumerate(script.commands):
-            note_command(f"{file}, line {line}", count)
-            try:
-                send(command)
-            except DSSException as error:
-                if error.args[0] != CONTROLS_STILL_MOVING:
-                    raise InputError(f"{file}, line {line}: {in_words(error)}") from None
-                unsettled.append(index)
-            if hasty and "circuit." in command[:40].lower() and engine.Basic.NumCircuits():
-                engine.Settings.AllowDuplicates(True)
-    finally:
-        note_command("")
-    return unsettled
+            return run_commands(engine, script, hasty=False)
+    return ran
 
 
 def repeated_names(engine: Engine) -> list[str]:
     return [name for name, count in Counter(engine.Circuit.AllElementNames()).items() if count > 1]
-
-
-def in_words(error: Any) -> str:
-    return re.sub(r"\s+", " ", str(error.args[-1])).strip()[:400]
 
 
 def build_admittances(engine: Engine) -> None:
@@ -113,7 +98,7 @@ def has_neutral_impedance(engine: Engine) -> bool:
     return engine.Loads.Rneut() >= 0 and not engine.Loads.IsDelta() and engine.CktElement.NodeRef()[-1] != 0
 
 
-def each(engine: Engine, kind: Any) -> Iterator[str]:
+def each(engine: Engine, kind: _Kind) -> Iterator[str]:
     """Make each enabled element of a kind the active one in turn, and give its full name."""
     more = kind.First()
     while more:
@@ -139,7 +124,7 @@ def is_set(engine: Engine, flag: str) -> bool:
     return engine.Properties.Value(flag).lower().startswith(("y", "t"))
 
 
-def complex_array(values: Any) -> np.ndarray:
+def complex_array(values: ArrayLike) -> np.ndarray:
     array = np.asarray(values)
     return array if np.iscomplexobj(array) else np.ascontiguousarray(array, dtype=float).view(complex)
 

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from phaseswap_pp.adapters.opendss import engine as dss
 from phaseswap_pp.adapters.opendss import solution, watchdog
@@ -36,7 +36,7 @@ class Reading:
     loss_kw: float
 
 
-def in_helper(job: Callable[..., T], *arguments: Any) -> T:
+def in_helper(job: Callable[..., T], *arguments: object) -> T:
     with tempfile.TemporaryDirectory(prefix="phaseswap-", ignore_cleanup_errors=True) as name:
         folder = Path(name).absolute()
         try:
@@ -56,14 +56,8 @@ def flatten(master: Path) -> Script:
 
 def read(source: Path | Script, clock: Clock | None) -> Reading:
     script = flatten(source) if isinstance(source, Path) else source
-    unsettled: list[int] = []
-    with dss.scratch_engine(script, unsettled) as engine:
-        if not unsettled:
-            return _read_engine(engine, script, clock)
-    # In the user's engine that error ends a Redirect, so rephased.dss would stop short of the moves.
-    script = script.with_text_before(unsettled, "Set MaxControlIter=200")
-    with dss.scratch_engine(script) as engine:
-        return _read_engine(engine, script, clock)
+    with dss.empty_engine() as engine:
+        return _read_engine(engine, dss.run(engine, script, Path.cwd()), clock)
 
 
 def _read_engine(engine: Engine, script: Script, clock: Clock | None) -> Reading:

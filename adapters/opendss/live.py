@@ -7,7 +7,6 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from phaseswap_pp.adapters.opendss import engine as dss
 from phaseswap_pp.adapters.opendss import solution
@@ -27,7 +26,7 @@ _ARRAYS = {  # What each class reads from a file.
 }  # fmt: skip
 
 
-def is_engine(model: Any) -> bool:
+def is_engine(model: object) -> bool:
     return all(hasattr(model, part) for part in ("Circuit", "CktElement", "Text", "Basic"))
 
 
@@ -85,7 +84,7 @@ def _without_files(engine: Engine, line: str) -> str:
     return "".join(kept)
 
 
-def engine_from(script: Script, edits: Script | None = None) -> Any:
+def engine_from(script: Script, edits: Script | None = None) -> Engine:
     """A new engine with the circuit solved, and again after `edits` with the controls held; they are then free.
 
     The script must have run in a helper before, so it is known to be safe.
@@ -95,6 +94,9 @@ def engine_from(script: Script, edits: Script | None = None) -> Any:
         tempfile.TemporaryDirectory(prefix="phaseswap-", ignore_cleanup_errors=True) as scratch,
     ):
         engine = dss.new_engine()
+        output_folder = engine.Basic.DataPath()
+        with contextlib.chdir(os.curdir):
+            engine.Basic.DataPath(scratch)  # A harmonic mode writes a file there.
         placed = re.compile(rf'"?({DATA_FOLDER}/\d+\.\w+)"?')
         commands = tuple(
             (placed.sub(lambda match: f'"{Path(scratch, match[1])}"', text) if script.data else text, file, line)
@@ -108,4 +110,5 @@ def engine_from(script: Script, edits: Script | None = None) -> Any:
             dss.run(engine, edits)
             solution.solve(engine)
             engine.Solution.ControlMode(mode)
+        engine.Basic.DataPath(output_folder)
     return engine

@@ -49,5 +49,5 @@ class OpenDSSModel:
         if script.verbatim and lasting and script.sources[0].isascii():
             return files | {"rephased.dss": f"Redirect {quoted(script.sources[0])}\nRedirect moves.dss\n".encode()}
         # The master would open viewers, or not run here at all, so the user gets the commands that we ran.
-        heading = comment("The circuit's commands in one file, without its reports and time runs; then the moves.")
+        heading = comment("The circuit's commands in one file, without its reports and long runs; then the moves.")
         return files | script.data | {"rephased.dss": f"{heading}\n{script.text()}{moves}".encode()}

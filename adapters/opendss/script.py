@@ -7,6 +7,8 @@ from phaseswap_pp.errors import InputError
 
 DATA_FOLDER = "rephased-data"
 
+Command = tuple[str, str, int]  # The text, and the file and line that it came from.
+
 
 class Original(NamedTuple):
     """Figures from the live engine that a script was saved from, by element."""
@@ -18,26 +20,21 @@ class Original(NamedTuple):
 
 @dataclass(frozen=True)
 class Script:
-    commands: tuple[tuple[str, str, int], ...]  # The text, and the file and line that it came from.
+    commands: tuple[Command, ...]
     data: dict[str, bytes] = field(default_factory=dict)  # By the relative path that the commands use.
     verbatim: bool = False  # Whether the user's own files would run the same, with no side effects.
     encoding: str = "utf-8"  # Of the names in the user's files.
-    sources: tuple[str, ...] = ()
+    sources: tuple[str, ...] = ()  # The master first.
     warnings: tuple[str, ...] = ()
     original: Original | None = None
+    additions: tuple[Command, ...] = ()  # The last of the commands, which are not from the sources.
 
     @classmethod
     def of(cls, text: str, origin: str) -> "Script":
         return cls(tuple((line, origin, number) for number, line in enumerate(text.split("\n"), 1) if line.strip()))
 
     def followed_by(self, other: "Script") -> "Script":
-        return replace(self, commands=self.commands + other.commands, verbatim=False)
-
-    def with_text_before(self, indices: list[int], text: str) -> "Script":
-        commands = list(self.commands)
-        for index in sorted(indices, reverse=True):
-            commands.insert(index, (text, *commands[index][1:]))
-        return replace(self, commands=tuple(commands), verbatim=False)
+        return replace(self, commands=self.commands + other.commands, additions=self.additions + other.commands)
 
     def text(self) -> str:
         return "".join(f"{command}\n" for command, _, _ in self.commands)

@@ -19,6 +19,11 @@ def parameters(line: str) -> Iterator[Parameter]:
         at = match.end()
 
 
+def written_value(parameter: str) -> str:
+    """With its quotes or brackets."""
+    return match[2] if (match := _PARAMETER.match(parameter)) else ""
+
+
 def unquoted(word: str) -> str:
     return word[1:].removesuffix(_CLOSING[word[0]]) if word[:1] in _CLOSING else word
 

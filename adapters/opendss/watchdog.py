@@ -4,13 +4,15 @@ import contextlib
 import gc
 import mmap
 import os
+import struct
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
+from phaseswap_pp.adapters.opendss.script import Command
 from phaseswap_pp.errors import InputError
 
 T = TypeVar("T")
@@ -18,6 +20,7 @@ T = TypeVar("T")
 PATIENCE_S = 60.0  # Of processor time for one command, so that a busy or sleeping machine is not taken for a hang.
 _COMMANDS_PER_PATIENCE = 50_000  # A larger circuit gets longer.
 _PLACE, _HUNG, _PLACE_BYTES = "place", "hung", 4096
+_LINE = struct.Struct("I")  # A place is a line's number, or 0 for none, and then the name of its file.
 
 
 class _Watch:
@@ -42,16 +45,28 @@ class _Watch:
 _watch: _Watch | None = None
 
 
-def note_command(place: str, of_commands: int = 0) -> None:
-    """Say which line the engine is about to run, or with "" that it runs none."""
-    if _watch is not None:
-        text = place.encode(errors="replace")[1 - _PLACE_BYTES :] + b"\0"
-        _watch.place[: len(text)] = text
-        _watch.allowed_s = _watch.patience_s * (1 + of_commands / _COMMANDS_PER_PATIENCE)
-        _watch.running = text if place else None
+def watched(commands: Sequence[Command]) -> Iterator[Command]:
+    """Each command in turn, with a note of its place while the engine runs it."""
+    if (watch := _watch) is None:
+        yield from commands
+        return
+    watch.allowed_s = watch.patience_s * (1 + len(commands) / _COMMANDS_PER_PATIENCE)
+    noted = None
+    try:
+        for command in commands:
+            watch.running = object()
+            if command[1] != noted:
+                noted = command[1]
+                text = noted.encode(errors="replace")[_LINE.size + 1 - _PLACE_BYTES :] + b"\0"
+                watch.place[_LINE.size : _LINE.size + len(text)] = text
+            _LINE.pack_into(watch.place, 0, command[2])
+            yield command
+    finally:
+        watch.running = None
+        _LINE.pack_into(watch.place, 0, 0)
 
 
-def supervised(folder: Path, patience_s: float, job: Callable[..., T], *arguments: Any) -> T:
+def supervised(folder: Path, patience_s: float, job: Callable[..., T], *arguments: object) -> T:
     """The helper's side. Scratch folders go inside `folder`, which the caller removes whatever happens here."""
     global _watch
     _watch = watch = _Watch(folder, patience_s)
@@ -74,8 +89,10 @@ def supervised(folder: Path, patience_s: float, job: Callable[..., T], *argument
 def post_mortem(folder: Path, death: str) -> InputError:
     """The caller's side, once the helper is lost."""
     place = ""
-    with contextlib.suppress(OSError):
-        place = (folder / _PLACE).read_bytes().partition(b"\0")[0].decode(errors="replace")
+    with contextlib.suppress(OSError, struct.error):
+        noted = (folder / _PLACE).read_bytes()
+        file = noted[_LINE.size :].partition(b"\0")[0].decode(errors="replace")
+        place = f"{file}, line {line}" if (line := _LINE.unpack_from(noted)[0]) else ""
     if (folder / _HUNG).exists():
         return InputError(
             f"{place}: OpenDSS did not finish this command in {(folder / _HUNG).read_text(encoding='utf-8')} s, and "

@@ -9,11 +9,13 @@ import opendssdirect
 import pytest
 
 from phaseswap_pp.adapters.models import open_model
+from phaseswap_pp.adapters.opendss import jobs, solution
 from phaseswap_pp.network.survey import survey
 from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Inputs
 from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.validation import own_text
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "feeder" / "Master.dss"
 SHARED = {
@@ -45,9 +47,11 @@ def small(folder, more=""):
 
 
 class Plain:
-    def __init__(self, master, engine=None):
+    def __init__(self, master, engine=None, reports=None):
         with contextlib.chdir(os.curdir):
             self.engine = engine or opendssdirect.NewContext()
+            if reports:
+                self.engine.Basic.DataPath(str(reports))
         self.engine.Basic.AllowEditor(False)
         self.run(f'redirect "{master}"')
 
@@ -93,6 +97,17 @@ class Plain:
     def losses_over(self, mode, steps, minutes):
         self.run(f"set mode={mode} controlmode=off stepsize={minutes}m number=1")
         return np.array([self.run("solve").loss_kw for _ in range(steps)])
+
+
+def checked_loss_kw(script):
+    """The base loss of the circuit as the check loads it."""
+    return jobs.in_helper(_own_text_loss_kw, script)
+
+
+def _own_text_loss_kw(script):
+    with own_text.engine_of(script) as engine:
+        solution.settle_and_hold(engine)
+        return engine.Circuit.Losses()[0] / 1000
 
 
 class Ours:

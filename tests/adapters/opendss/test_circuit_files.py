@@ -7,11 +7,11 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from plain_opendss import ENDING, TRUNK, Ours, Plain, small, write
+from plain_opendss import ENDING, TRUNK, Ours, Plain, checked_loss_kw, small, write
 
-from phaseswap_pp.adapters.opendss import jobs, watchdog
+from phaseswap_pp.adapters.opendss import flatten, jobs, watchdog
 from phaseswap_pp.errors import InputError
-from phaseswap_pp.runtime import input_limits
+from phaseswap_pp.runtime import input_limits, text_files
 
 TAP = """New LoadShape.day npts=3 interval=1 mult=(file={})
 New Line.École bus1=b.1 bus2=Église.1 phases=1 length=1 units=km ! près du café
@@ -118,6 +118,7 @@ def test_each_form(tmp_path, clean, form):
         assert Path.cwd() == users / "elsewhere"
         ours.deliver(tmp_path / "résultats 1", tap_moved(ours))
         plain = Plain(tmp_path / "résultats 1" / "rephased.dss").hold()
+        assert checked_loss_kw(ours.model.script) == pytest.approx(ours.model.loss_kw, rel=1e-9)
     assert ours.losses() == pytest.approx(clean[0], rel=1e-5)
     assert plain.losses_over("daily", 3, 60) == pytest.approx(clean[1], rel=1e-5)
     assert contents(users) == before
@@ -188,6 +189,7 @@ def test_an_opened_line_stays_open(tmp_path, guard):
         ("New Line.x bus1=a bus2=c linecode=absent", "absent"),
         ("Nonsense", "Nonsense"),
         ("Redirect gone.dss", "gone.dss"),
+        ("cd gone", "the folder gone is not in"),
         ("New LoadShape.s npts=2 mult=(file=gone.csv)", "gone.csv"),
         ("Redirect MASTER.dss", r"redirect loop: Master\.dss -> Part\.dss -> (?i:Master)\.dss"),
     ],
@@ -214,8 +216,29 @@ def test_redirects_nested_too_deep(tmp_path):
         Ours(tmp_path / "0.dss")
 
 
+@pytest.mark.parametrize(
+    ("leaf", "limit"),
+    [("! Nothing", "100,000 redirects"), ("Solve\n" * 500, "5,000,000 commands")],
+    ids=["empty", "long"],
+)
+def test_scripts_that_each_redirect_twice_to_the_next_are_refused_after_one_reading(tmp_path, monkeypatch, leaf, limit):
+    for depth in range(40):
+        write(tmp_path, f"Redirect {depth + 1}.dss\n" * 2, f"{depth}.dss")
+    write(tmp_path, leaf, "40.dss")
+    read, read_bytes = [], text_files.read_bytes
+    monkeypatch.setattr(text_files, "read_bytes", lambda path: read.append(path) or read_bytes(path))
+    with contextlib.chdir(os.curdir), pytest.raises(InputError, match=f"more than {limit}"):
+        jobs.flatten(tmp_path / "0.dss")
+    assert len(read) == 41
+
+
+def test_a_folder_of_another_machine_gets_a_warning(tmp_path):
+    (warning,) = Ours(small(tmp_path, r"cd C:\Users\me")).network.warnings
+    assert r"Master.dss, line 7: the folder C:\Users\me is not on this machine" in warning
+
+
 def test_too_many_commands(tmp_path, monkeypatch):
-    monkeypatch.setattr(input_limits, "MAX_SCRIPT_COMMANDS", 5)
+    monkeypatch.setattr(flatten, "MAX_SCRIPT_COMMANDS", 5)
     with contextlib.chdir(os.curdir), pytest.raises(InputError, match="line 6: the script has more than 5 commands"):
         jobs.flatten(small(tmp_path))
 
@@ -238,6 +261,7 @@ def test_the_action_of_a_fuse_works_though_it_crashes_plain_opendss(spelling, ac
     ours = Ours(small(tmp_path, f"{tap}New Fuse.f monitoredobj=Line.tap ratedcurrent=99{spelling.format(action)}"))
     plain = Plain(small(tmp_path / "plain", tap if supplied else "")).hold()
     assert ours.loss_kw() == pytest.approx(plain.loss_kw, rel=1e-5)
+    assert checked_loss_kw(ours.model.script) == pytest.approx(plain.loss_kw, rel=1e-5)
     assert ("Load.c" not in ours.network.unsupplied) == supplied
 
 
