@@ -127,7 +127,8 @@ def optimize(
         The plan. A failed check or an unmet limit raises nothing: look at `plan.ok`.
 
     Raises:
-        InputError: For a model, file or option that is refused.
+        InputError: For a model, file or option that is refused. If `out` fails only after the search, the error's
+            `plan` is the finished plan.
     """
     given = {name: value for name, value in locals().items() if name not in ("model", "out", "force", "reading")}
     options = Options(**(given | reading))

@@ -2,10 +2,20 @@
 
 import difflib
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from phaseswap_pp.results.plan import Plan
 
 
 class InputError(ValueError):
-    """A model, file or option that we refuse. The message names the cause and the remedy."""
+    """A model, file or option that we refuse. The message names the cause and the remedy.
+
+    Attributes:
+        plan: The finished plan, if only the writing of its results failed. Otherwise None.
+    """
+
+    plan: "Plan | None" = None
 
 
 def listing(names: Sequence[str], most: int = 3) -> str:

@@ -58,14 +58,19 @@ def optimize(
     from phaseswap_pp.report.terminal import print_plan
     from phaseswap_pp.study import optimize as study
 
-    with progress_bar("Searching (Ctrl-C keeps the best so far)") as advance:
-        plan = study.optimize(model, options, out, force=force, progress=advance)
-    if as_json:
-        print(plan.to_json(), end="")
-    else:
-        print_plan(plan)
-        if out is not None:
-            print(f"\nThe results are in {out}")
+    def show(plan: "phaseswap_pp.Plan") -> None:
+        print(plan.to_json(), end="") if as_json else print_plan(plan)
+
+    try:
+        with progress_bar("Searching (Ctrl-C keeps the best so far)") as advance:
+            plan = study.optimize(model, options, out, force=force, progress=advance)
+    except InputError as error:
+        if error.plan is not None:
+            show(error.plan)
+        raise
+    show(plan)
+    if out is not None and not as_json:
+        print(f"\nThe results are in {out}")
     raise typer.Exit(0 if plan.ok else 1)
 
 

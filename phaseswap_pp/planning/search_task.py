@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from phaseswap_pp.planning.goal import Goal
 from phaseswap_pp.planning.objective import FeederObjective
@@ -13,6 +12,7 @@ from phaseswap_pp.planning.phase_rolls import PhaseRolls
 from phaseswap_pp.planning.pricing import outcome
 from phaseswap_pp.planning.time_steps import Steps
 from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.runtime.threads import serial_blas
 from phaseswap_pp.search import cbga, csa, exhaustive, hybrid, icsa, vsa
 from phaseswap_pp.search.problem import OutOfTimeError, Problem, Settings
 
@@ -92,8 +92,7 @@ def search(task: Task, seed: int, progress: Callable[[float], None] | None = Non
 def _run(task: Task, problem: Problem, rng: np.random.Generator) -> str | None:
     """Returns why the method stopped early, if it did."""
     try:
-        # Threaded BLAS sums in another order, and so could change the plan.
-        with threadpool_limits(1):
+        with serial_blas():
             if problem.max_moves:
                 _METHODS[task.method](problem, replace(task.settings, threads=task.sweep.threads), rng)
     except OutOfTimeError:

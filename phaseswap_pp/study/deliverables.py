@@ -5,6 +5,7 @@ from pathlib import Path
 
 from phaseswap_pp.adapters.models import Model
 from phaseswap_pp.adapters.paper import PaperModel
+from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Source
 from phaseswap_pp.planning import caveats
@@ -65,5 +66,9 @@ def write_results(plan: Plan, model_files: dict[str, bytes], out: Path, *, force
     files = {"plan.json": plan.to_json().encode(), "report.html": report_html(plan).encode()}
     if plan.verification is None or plan.verification.passed:
         files |= model_files | {"moves.csv": moves_csv(plan)}
-    results_folder.check_folder(out, (), force=force)
-    results_folder.write_folder(out, files)
+    try:
+        results_folder.check_folder(out, (), force=force)
+        results_folder.write_folder(out, files)
+    except InputError as error:
+        error.plan = plan  # The search may have taken hours.
+        raise

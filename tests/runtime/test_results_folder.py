@@ -112,6 +112,18 @@ def test_a_full_disk(out, monkeypatch):
     assert contents(out) == OLD
 
 
+def test_a_write_that_fails_after_the_search_loses_no_plan(out, monkeypatch):
+    fail_renames(monkeypatch, range(100), OSError(errno.EIO, "The drive is gone"))
+    with pytest.raises(ps.InputError, match="drive is gone") as refused:
+        ps.optimize("node8", max_moves=1, verify=False, out=out, force=True)
+    command = ("optimize", "node8", "--max-moves", 1, "--no-verify", "--out", out, "--force")
+    summary, stored = phaseswap(*command), phaseswap(*command, "--json")
+    assert (summary.code, stored.code) == (2, 2) and "drive is gone" in summary.err
+    assert stored.json["moves"] == refused.value.plan.to_dict()["moves"]
+    assert stored.json["moves"][0]["element"] in summary.out and "results are in" not in summary.out
+    assert contents(out) == OLD
+
+
 @pytest.mark.parametrize("number", RENAMES)
 @pytest.mark.parametrize("error", [PermissionError(errno.EACCES, "In use"), KeyboardInterrupt()], ids=repr)
 def test_a_failed_rename_is_undone(out, monkeypatch, number, error):
