@@ -8,11 +8,12 @@ from collections import defaultdict
 import numpy as np
 
 from phaseswap_pp.adapters.opendss.script import quoted
-from phaseswap_pp.adapters.opendss.wiring import Terminal, Wiring
+from phaseswap_pp.adapters.opendss.wiring import BusWatch, PhaseWatch, Terminal, Wiring
 from phaseswap_pp.network.model import GROUND
 from phaseswap_pp.network.swap_points import Switchboard
 
 Renumbering = dict[str, dict[int, int]]
+Terminals = dict[str, tuple[Terminal, ...]]  # By name in lower case, since a control may spell it in any.
 
 
 def node_numbers(board: Switchboard, choice: np.ndarray) -> np.ndarray:
@@ -23,8 +24,7 @@ def node_numbers(board: Switchboard, choice: np.ndarray) -> np.ndarray:
     """
     network, phases = board.network, board.phases(choice)
     numbers, done = network.node_number.copy(), set[int]()
-    for index in board.laterals:
-        point = board.points[index]
+    for point in (tap for index in board.laterals for tap in board.points[index].members):
         if point.bus in done:
             continue
         done.update(point.behind)
@@ -45,26 +45,32 @@ def edit_commands(wiring: Wiring, board: Switchboard, choice: np.ndarray) -> lis
     network = board.network
     numbers, wired = node_numbers(board, choice), board.resolve(choice)
     by_bus: Renumbering = defaultdict(dict)
-    for node in np.flatnonzero(numbers != network.node_number):
+    for node in np.flatnonzero(numbers != network.node_number).tolist():
         by_bus[network.buses[network.node_bus[node]].name][int(network.node_number[node])] = int(numbers[node])
     by_bus = {bus: _as_permutation(renumbered) for bus, renumbered in by_bus.items()}
 
-    by_element: dict[str, Renumbering] = defaultdict(dict)
+    by_element: dict[str, Renumbering] = {}
     for point, ports in sorted(zip(board.points, board.ports, strict=True), key=lambda pair: pair[0].kind == "load"):
-        landing = dict(
-            zip(network.node_number[list(point.nodes)].tolist(), numbers[wired[ports]].tolist(), strict=True)
-        )
+        landing: Renumbering = defaultdict(dict)
+        for node, number in zip(point.nodes, numbers[wired[ports]].tolist(), strict=True):
+            landing[network.buses[network.node_bus[node]].name][int(network.node_number[node])] = number
         moved = [network.branches[i].name for i in point.branches] or [network.devices[i].name for i in point.devices]
-        for name in moved:
-            by_element[name][network.buses[point.bus].name] = landing
+        by_element.update(dict.fromkeys(moved, landing))
 
-    def renumbered(name: str, terminal: Terminal) -> Terminal:
-        return _renumbered(terminal, by_bus.get(terminal.bus, {}) | by_element.get(name, {}).get(terminal.bus, {}))
-
-    after = {name: tuple(renumbered(name, t) for t in terminals) for name, terminals in wiring.terminals.items()}
-    edits = [_edit(name, terminals) for name, terminals in after.items() if terminals != wiring.terminals[name]]
-    edits += _control_edits(wiring, after, by_bus)
-    edits += [command for watcher in wiring.watchers if watcher.bus in by_bus for command in watcher.refresh]
+    before, after, edits = Terminals(), Terminals(), []
+    for name, terminals in wiring.terminals.items():
+        own, new = by_element.get(name, {}), terminals
+        if own or any(terminal.bus in by_bus for terminal in terminals):
+            new = tuple(_renumbered(t, by_bus.get(t.bus, {}) | own.get(t.bus, {})) for t in terminals)
+        if new != terminals:
+            edits.append(_edit(name, new))
+        before[key := name.casefold()] = terminals
+        after[key] = new
+    edits += (edit for watch in wiring.watched_buses for edit in _bus_watch_edit(watch, before, after, by_bus))
+    edits += (edit for watch in wiring.watched_phases for edit in _phase_watch_edit(watch, before, after))
+    for watcher in wiring.watchers:
+        if watcher.bus in by_bus or before.get(key := watcher.element.casefold()) != after.get(key):
+            edits += watcher.refresh
     # Where loads jump at Vminpu, a solve that went on from the old voltages could end elsewhere than a fresh one.
     return edits + ["Init"] * (bool(edits) and network.has_jumps)
 
@@ -91,21 +97,32 @@ def _edit(name: str, terminals: tuple[Terminal, ...]) -> str:
     return f"Edit {quoted(name)} {' '.join(settings)}"
 
 
-def _control_edits(wiring: Wiring, after: dict[str, tuple[Terminal, ...]], by_bus: Renumbering) -> list[str]:
-    """Conductors keep their order, so only a control that names a node, or looks out of its lateral, changes."""
-    edits = []
-    for control, setting, buses in wiring.watched_buses:
-        new = tuple(_renumbered(terminal, by_bus.get(terminal.bus, {})) for terminal in buses)
-        if new != buses:
-            edits.append(f"Edit {quoted(control)} {setting}={quoted(' '.join(map(_bus_text, new)))}")
-    spelled = {name.casefold(): name for name in after}
-    for watch in wiring.watched_phases:
-        capacitor, element = spelled.get(watch.capacitor.casefold()), spelled.get(watch.element.casefold())
-        if capacitor is None or element is None:
-            continue
-        moved = dict(zip(wiring.terminals[capacitor][0].numbers, after[capacitor][0].numbers, strict=True))
-        watched = wiring.terminals[element][watch.terminal].numbers[watch.conductor]
-        now = after[element][watch.terminal].numbers
-        if moved.get(watched) in now and now[watch.conductor] != moved[watched]:
-            edits.append(f"Edit {quoted(watch.control)} {watch.setting}={now.index(moved[watched]) + 1}")
-    return edits
+def _bus_watch_edit(watch: BusWatch, before: Terminals, after: Terminals, by_bus: Renumbering) -> list[str]:
+    """The nodes that a control names follow its inverters, if they are on all of them, or else their lateral."""
+    landings = defaultdict(set)
+    for name in before.keys() & map(str.casefold, watch.inverters):
+        (old, *_), (new, *_) = before[name], after[name]
+        for number, landing in zip(old.numbers, new.numbers, strict=True):
+            landings[old.bus, number].add(landing)
+    moved = []
+    for terminal in watch.terminals:
+        named = {number for other in watch.terminals if other.bus == terminal.bus for number in other.numbers}
+        found = [landings[terminal.bus, number] for number in named]
+        follows = dict(zip(named, map(min, found), strict=True)) if all(len(each) == 1 for each in found) else None
+        moved.append(_renumbered(terminal, follows or by_bus.get(terminal.bus, {})))
+    if tuple(moved) == watch.terminals:
+        return []
+    return [f"Edit {quoted(watch.control)} {watch.setting}={quoted(' '.join(map(_bus_text, moved)))}"]
+
+
+def _phase_watch_edit(watch: PhaseWatch, before: Terminals, after: Terminals) -> list[str]:
+    """Conductors keep their order, so only a capacitor's control that looks out of its lateral changes."""
+    capacitor, element = watch.capacitor.casefold(), watch.element.casefold()
+    if capacitor not in before or element not in before:
+        return []
+    moved = dict(zip(before[capacitor][0].numbers, after[capacitor][0].numbers, strict=True))
+    watched = before[element][watch.terminal].numbers[watch.conductor]
+    now = after[element][watch.terminal].numbers
+    if moved.get(watched) not in now or now[watch.conductor] == moved[watched]:
+        return []
+    return [f"Edit {quoted(watch.control)} {watch.setting}={now.index(moved[watched]) + 1}"]

@@ -1,10 +1,10 @@
-"""Finds the swap points of single loads and generators, and of all those on a bus."""
+"""Finds the swap points of single loads and generators, of customers with both, and of all those on a bus."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable
 
 from phaseswap_pp.network.model import GROUND, THREE_PHASE, TWO_PHASE, Network
-from phaseswap_pp.network.swap_points import SwapPoint, reconnections
+from phaseswap_pp.network.swap_points import SwapPoint, joined, reconnections
 
 
 def bus_obstacle(network: Network, bus: int) -> str:
@@ -22,6 +22,15 @@ def device_point(network: Network, index: int, *, reversal: bool, complete: bool
     return SwapPoint(
         device.name, "load", device.bus, options, (index,), alias=device.alias, fixed=device.fixed or fixed
     )
+
+
+def service_point(network: Network, members: list[int], *, reversal: bool, complete: bool = False) -> SwapPoint:
+    """All that hangs on one service. Whatever holds one of them holds all."""
+    parts = [device_point(network, index, reversal=reversal, complete=complete) for index in members]
+    if len(parts) == 1:
+        return parts[0]
+    options, fixed = _options(network, parts[0].bus, members, reversal, complete)
+    return joined(parts, options, next(filter(None, (network.devices[index].fixed for index in members)), fixed))
 
 
 def bus_point(network: Network, bus: int, members: list[int], *, reversal: bool, complete: bool = False) -> SwapPoint:

@@ -1,9 +1,11 @@
 """Finds laterals and service transformers from the topology alone."""
 
 from collections import Counter
+from dataclasses import replace
 
 from phaseswap_pp.network.device_points import bus_obstacle
-from phaseswap_pp.network.model import GROUND, THREE_PHASE, TWO_PHASE, Branch
+from phaseswap_pp.network.model import GROUND, THREE_PHASE, TWO_PHASE, Branch, Network
+from phaseswap_pp.network.open_ties import join_tied
 from phaseswap_pp.network.swap_points import SwapPoint, reconnections
 from phaseswap_pp.network.tree import ROOT, FeederTree
 
@@ -12,7 +14,7 @@ def lateral_points(tree: FeederTree, *, reversal: bool) -> list[SwapPoint]:
     """Every link that takes fewer phases than its bus has, and every bank of single-phase units."""
     network = tree.network
     bank_sizes = Counter(branch.bank for branch in network.branches if branch.bank)
-    points = []
+    points = {}
     for first in tree.order:
         bus = tree.parent[first]
         if bus == ROOT or bus_obstacle(network, bus):
@@ -25,18 +27,30 @@ def lateral_points(tree: FeederTree, *, reversal: bool) -> list[SwapPoint]:
         taken = sum(node in hot for node in nodes)
         name = "+".join(branch.name for branch in branches)
         if taken == len(hot) and len(head) > 1 and any(branch.kind == "transformer" for branch in branches):
-            points.append(SwapPoint(name, "lateral", bus, (nodes,), (), fixed="the units form one bank"))
+            points[first] = SwapPoint(name, "lateral", bus, (nodes,), (), fixed="the units form one bank")
         if not 0 < taken < len(hot):
             continue
         fixed = _obstacle(tree, first, branches, bank_sizes)
         behind = [] if tree.has_second_feed(first) else tree.behind(first)
         devices = tuple(device for other in behind for device in tree.devices_at[other])
         options = [nodes] if fixed else reconnections(network, bus, nodes, reversal=reversal)
-        if len(head) == 1 and branches[0].changes_level:
-            # Turning a single winding end for end changes nothing.
-            options = [o for place, o in enumerate(options) if set(o) not in map(set, options[:place])]
-        points.append(SwapPoint(name, "lateral", bus, tuple(options), devices, tuple(head), tuple(behind), fixed=fixed))
-    return points
+        points[first] = SwapPoint(
+            name, "lateral", bus, tuple(options), devices, tuple(head), tuple(behind), fixed=fixed
+        )
+    return [_with_useful_options(network, point) for point in join_tied(tree, points)]
+
+
+def _with_useful_options(network: Network, point: SwapPoint) -> SwapPoint:
+    """A lateral with no load gains nothing by a move, nor does a single winding that is turned end for end."""
+    if point.fixed or not point.devices:
+        return replace(point, options=(point.nodes,), fixed=point.fixed or "it feeds no load")
+    if not all(len(tap.branches) == 1 and network.branches[tap.branches[0]].changes_level for tap in point.members):
+        return point
+    distinct: dict[tuple[frozenset[int], ...], tuple[int, ...]] = {}
+    for option in point.options:
+        landing = dict(zip(point.nodes, option, strict=True))
+        distinct.setdefault(tuple(frozenset(landing[node] for node in tap.nodes) for tap in point.members), option)
+    return replace(point, options=tuple(distinct.values()))
 
 
 def _obstacle(tree: FeederTree, first: int, head: list[Branch], bank_sizes: Counter[str]) -> str:
@@ -50,11 +64,6 @@ def _obstacle(tree: FeederTree, first: int, head: list[Branch], bank_sizes: Coun
         return "it has a second feed"
     if any(not set(network.buses_of(branch)) <= {bus, first} for branch in head):
         return "it feeds two buses through separate windings"
-    for name, one, other in network.ties:
-        if tree.is_behind(one, first) != tree.is_behind(other, first):
-            return f"it has a second feed, through {name}, which is open"
-    if not tree.feeds_devices(first):
-        return "it feeds no load"
     return _ground_obstacle(tree, first)
 
 

@@ -19,7 +19,7 @@ def overload_groups(tree: FeederTree, board: Switchboard, *, strict: bool = Fals
     groups = np.arange(len(branches))
     if strict:
         return groups
-    carries = {point.bus for point in board.points}
+    carries = {member.bus for point in board.points for member in point.members}
     for bus in reversed(tree.order):
         if bus in carries:
             carries.add(tree.parent[bus])

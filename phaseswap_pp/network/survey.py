@@ -5,24 +5,35 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from fnmatch import translate
 
-from phaseswap_pp.network.device_points import bus_point, device_point, movable_by_bus
+from phaseswap_pp.network.device_points import bus_point, movable_by_bus, service_point
 from phaseswap_pp.network.lateral_points import lateral_points
 from phaseswap_pp.network.model import GROUND, NO_PHASE, THREE_PHASE, Branch, Device, Network
+from phaseswap_pp.network.services import Services, find_services
 from phaseswap_pp.network.swap_points import SwapPoint
 from phaseswap_pp.network.tree import FeederTree
 
+UNPAIRED = "several loads share its bus and phases, and its name does not tell whose it is"
 
-def survey(tree: FeederTree, kinds: Collection[str], *, reversal: bool, locks: Sequence[str] = ()) -> list[SwapPoint]:
+
+def survey(
+    tree: FeederTree,
+    kinds: Collection[str],
+    *,
+    reversal: bool,
+    locks: Sequence[str] = (),
+    separate_generators: bool = False,
+) -> list[SwapPoint]:
     """Every swap point of the given kinds. Those that cannot move say why, in `fixed`."""
     network = tree.network
+    services = Services({}, []) if separate_generators else find_services(network)
     points: list[SwapPoint] = []
     if "bus" in kinds:
         beside_loads = "load" in kinds
         for bus, members in movable_by_bus(network).items():
-            if len(members) > 1 or not beside_loads:
+            if len({services.owner.get(index, index) for index in members}) > 1 or not beside_loads:
                 points.append(bus_point(network, bus, members, reversal=reversal, complete=beside_loads))
     if "load" in kinds:
-        points += [device_point(network, index, reversal=reversal) for index in range(len(network.devices))]
+        points += _service_points(network, services, reversal)
     if "lateral" in kinds:
         points += lateral_points(tree, reversal=reversal)
     points = [
@@ -30,6 +41,16 @@ def survey(tree: FeederTree, kinds: Collection[str], *, reversal: bool, locks: S
         for point in points
     ]
     return _locked(tree, points, locks) if locks else points
+
+
+def _service_points(network: Network, services: Services, reversal: bool) -> list[SwapPoint]:
+    members = {index: [index] for index in range(len(network.devices)) if index not in services.owner}
+    for generator, load in services.owner.items():
+        members[load].append(generator)
+    points = {index: service_point(network, each, reversal=reversal) for index, each in members.items()}
+    for index in services.unpaired:
+        points[index] = replace(points[index], fixed=points[index].fixed or UNPAIRED)
+    return list(points.values())
 
 
 def unmatched_locks(network: Network, locks: Sequence[str]) -> list[str]:
@@ -63,8 +84,9 @@ def _names_of(device: Device) -> list[str]:
 
 
 def _pattern(locks: Sequence[str]) -> re.Pattern[str]:
-    """A lock is a glob, or a name that happens to hold a glob's characters."""
-    return re.compile("|".join(f"{translate(lock)}|{re.escape(lock)}\\Z" for lock in locks), re.IGNORECASE)
+    """A lock is a glob, or a name that happens to hold a glob's characters, or a work order's names joined by "+"."""
+    names = {name for lock in locks for name in (lock, *re.split(r"\+(?=\w+\.)", lock))}
+    return re.compile("|".join(f"{translate(name)}|{re.escape(name)}\\Z" for name in names), re.IGNORECASE)
 
 
 def _matches(pattern: re.Pattern[str], names: Iterable[str]) -> bool:
@@ -85,9 +107,9 @@ def _locked(tree: FeederTree, points: list[SwapPoint], locks: Sequence[str]) -> 
     def lock_on(point: SwapPoint) -> str:
         held = [network.devices[index].name for index in point.devices if index in devices]
         held += [names[bus] for names in (buses, branches) for bus in point.behind if bus in names]
-        if point.bus in buses:
-            held.append(buses[point.bus])
-        if _matches(pattern, [point.element]):
+        held += [buses[member.bus] for member in point.members if member.bus in buses]
+        held += [part.element for part in point.parts if _matches(pattern, [part.element])]
+        if not point.parts and _matches(pattern, [point.element]):
             return "it is locked"
         return f"{held[0]} is locked" if held else ""
 

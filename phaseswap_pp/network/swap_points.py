@@ -35,6 +35,11 @@ class SwapPoint:
     def nodes(self) -> tuple[int, ...]:
         return self.options[0]
 
+    @property
+    def members(self) -> tuple["SwapPoint", ...]:
+        """Its parts, or else itself. Each of them is at one bus."""
+        return self.parts or (self,)
+
     def site(self, network: Network) -> str:
         """The bus that a crew goes to."""
         return (self.kind == "load" and network.devices[self.devices[0]].site) or network.buses[self.bus].name
@@ -49,6 +54,22 @@ class SwapPoint:
     def site_alias(self, network: Network) -> str:
         there = (network.devices[index] for index in self.devices)
         return next((device.site_alias for device in there if device.site == self.site(network)), "")
+
+
+def joined(parts: Sequence[SwapPoint], options: tuple[tuple[int, ...], ...], fixed: str = "") -> SwapPoint:
+    """One swap point that moves all of `parts`. A node that several of them land on is one conductor of it."""
+    return SwapPoint(
+        element="+".join(part.element for part in parts),
+        kind=parts[0].kind,
+        bus=parts[0].bus,
+        options=options,
+        devices=tuple(device for part in parts for device in part.devices),
+        branches=tuple(branch for part in parts for branch in part.branches),
+        behind=tuple(bus for part in parts for bus in part.behind),
+        alias="+".join(part.alias or part.element for part in parts) * any(part.alias for part in parts),
+        fixed=fixed,
+        parts=tuple(parts),
+    )
 
 
 def reconnections(network: Network, bus: int, nodes: tuple[int, ...], *, reversal: bool) -> list[tuple[int, ...]]:
@@ -138,5 +159,6 @@ class Switchboard:
         return phase[wired]
 
     def label(self, index: int, phases: np.ndarray) -> str:
-        """The phases that a point's conductors are on, in the conductors' order."""
-        return "".join(PHASES[phases[port]] for port in self.ports[index] if phases[port] != NO_PHASE)
+        """The phases that a point's conductors are on, in the conductors' order. Tied taps name a phase once."""
+        letters = [PHASES[phases[port]] for port in self.ports[index] if phases[port] != NO_PHASE]
+        return "".join(dict.fromkeys(letters) if self.points[index].parts else letters)

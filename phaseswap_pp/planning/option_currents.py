@@ -25,21 +25,22 @@ class OptionCurrents:
         self.sweep, board, network = sweep, sweep.board, sweep.network
         self.point, self.number = flat_options(board.counts)
         leg_of = {int(leg): place for place, leg in enumerate(sweep.incidence.legs)}
-        legs, ports = [], []
+        legs, ports, taps = [], [], dict[tuple[int, int], int]()
         for option, index in enumerate(self.point.tolist()):
             point = board.points[index]
             if point.kind == "lateral":
-                bus = network.buses[point.bus]
-                wires = zip(point.nodes, board.ports[index], strict=True)
-                ports += [(option, port, node in bus.hot, bus.neutral, bus.wiring == "delta") for node, port in wires]
+                for node, port in zip(point.nodes, board.ports[index], strict=True):
+                    bus = network.buses[at := network.node_bus[node]]
+                    tap = taps.setdefault((option, at), len(taps))
+                    ports.append((option, port, tap, node in bus.hot, bus.neutral, bus.wiring == "delta"))
             else:
                 own = (leg for device in point.devices for leg in network.device_legs[device])
                 legs += [(option, leg_of[leg]) for leg in own if leg in leg_of]
         self.leg_option, self.leg = np.array(legs, dtype=np.int64).reshape(-1, 2).T.copy()
-        self.port_option, self.port, hot, self.neutral, delta = np.array(ports, dtype=np.int64).reshape(-1, 5).T
+        self.port_option, self.port, tap_of, hot, self.neutral, delta = np.array(ports, dtype=int).reshape(-1, 6).T
         self.hot, self.delta = hot.astype(bool), delta.astype(bool)
-        owner = sparse.csr_array((hot, (self.port_option, np.arange(len(hot)))), shape=(len(self.point), len(hot)))
-        self.all_of = owner[self.port_option].astype(float)  # Sums over the phase conductors of the same option.
+        owner = sparse.csr_array((hot, (tap_of, np.arange(len(hot)))), shape=(len(taps), len(hot)))
+        self.all_of = owner[tap_of].astype(float)  # Sums over the phase conductors of the same option and bus.
 
     def draws(
         self,

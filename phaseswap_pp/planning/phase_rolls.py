@@ -40,11 +40,11 @@ def _rolled_options(board: Switchboard) -> np.ndarray:
     """For each exchange of phases, point and option: the option that it becomes, where the point has that."""
     becomes = np.tile(np.arange(len(PERMUTATIONS), dtype=np.int8), (len(PERMUTATIONS), len(board.points), 1))
     for index, point in enumerate(board.points):
-        hot = board.network.buses[point.bus].hot
+        hots = [board.network.buses[member.bus].hot for member in point.members]
         exact = {option: number for number, option in enumerate(point.options)}
         alike = {frozenset(option): number for option, number in exact.items() if len(option) < THREE_PHASE}
-        for roll, order in enumerate(PERMUTATIONS if len(hot) == THREE_PHASE else ()):
-            landing = dict(zip(hot, (hot[place] for place in order), strict=True))
+        for roll, order in enumerate(PERMUTATIONS if all(len(hot) == THREE_PHASE for hot in hots) else ()):
+            landing = {node: hot[place] for hot in hots for node, place in zip(hot, order, strict=True)}
             for number, option in enumerate(point.options):
                 new = tuple(landing.get(node, node) for node in option)
                 becomes[roll, index, number] = exact.get(new, alike.get(frozenset(new), number))

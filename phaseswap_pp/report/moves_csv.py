@@ -6,16 +6,16 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any
 
 from phaseswap_pp.report.formatting import printable
 from phaseswap_pp.report.headline import refusal
 from phaseswap_pp.results.plan import Plan
+from phaseswap_pp.results.records import Move
 
 COLUMNS = (
     "step", "element", "kind", "bus", "from", "to", "loss_kw", "saving_kw", "total_saving_kw", "name", "bus_name",
     "customers", "load_kw", "vuf_max_percent", "neutral_current_a", "yearly_saving", "payback_years", "breaks_limit",
-    "warning",
+    "parts", "warning",
 )  # fmt: skip
 
 # Where a formula could start. In much of Europe, Excel also begins a new cell at a semicolon.
@@ -34,11 +34,18 @@ _CONVERTED = re.compile(
 
 def moves_csv(plan: Plan) -> bytes:
     """The file travels without the report, so each row of a plan that is not for a crew says so."""
-    rows = [{"step": step, **move.to_dict(), "warning": refusal(plan)} for step, move in enumerate(plan._moves, 1)]
+    rows = [
+        {"step": step, **move.to_dict(), "parts": _parts(move), "warning": refusal(plan)}
+        for step, move in enumerate(plan._moves, 1)
+    ]
     return csv_bytes(rows, COLUMNS)
 
 
-def csv_bytes(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> bytes:
+def _parts(move: Move) -> str:
+    return ", ".join(f"{part.element} at bus {part.bus}" for part in move.parts or ())
+
+
+def csv_bytes(rows: Iterable[Mapping[str, object]], columns: Sequence[str]) -> bytes:
     """A string stays text and a number a number. What is missing, None or NaN is an empty cell."""
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\r\n")
@@ -47,7 +54,7 @@ def csv_bytes(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> byte
     return stream.getvalue().encode("utf-8-sig")
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, bool):

@@ -13,6 +13,10 @@ from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import Move, State
 
 _LARGE_CURRENT_A = 10  # From here on, one decimal gives three figures.
+_PARTS_NOTES = {
+    "load": "A load and the generators joined to it by + are one customer's service, and move together.",
+    "lateral": "Laterals joined by + have an open switch between them. Move every tap before anyone closes it.",
+}
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ def work_order(plan: Plan, *, wide: bool) -> Table:
         Column("#", [str(step) for step in range(1, len(moves) + 1)]),
         Column("Element", [named(move.element, move.name) for move in moves], "name"),
         Column("Kind", [move.kind if wide else "" for move in moves], "text"),
-        Column("Bus", [named(move.bus, move.bus_name) for move in moves], "name"),
+        Column("Bus", [named(move.buses, move.bus_name) for move in moves], "name"),
         Column("From", [move.from_ for move in moves], "phases"),
         Column("To", [move.to for move in moves], "phases"),
         Column("Customers", [fixed(move.customers, 0) for move in moves]),
@@ -80,7 +84,8 @@ def work_order(plan: Plan, *, wide: bool) -> Table:
     if several := next((move for move in moves if len(move.from_) == len(move.to) > 1), None):
         pairs = ", ".join(f"{old} to {new}" for old, new in zip(several.from_, several.to, strict=True))
         notes.append(f"Phases pair off in order: {several.from_} to {several.to} means {pairs}.")
-    return Table(columns, notes)
+    kinds = {move.kind for move in moves if move.parts}
+    return Table(columns, notes + [note for kind, note in _PARTS_NOTES.items() if kind in kinds])
 
 
 def paybacks(plan: Plan) -> Table | None:

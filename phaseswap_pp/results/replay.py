@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from phaseswap_pp.errors import InputError, suggestion
-from phaseswap_pp.network.device_points import bus_point, device_point, movable_by_bus
+from phaseswap_pp.network.device_points import bus_point, movable_by_bus, service_point
 from phaseswap_pp.network.lateral_points import lateral_points
-from phaseswap_pp.network.model import NO_PHASE, PHASES
+from phaseswap_pp.network.model import NO_PHASE, PHASES, Network
 from phaseswap_pp.network.swap_points import SwapPoint, Switchboard
 from phaseswap_pp.network.tree import FeederTree
-from phaseswap_pp.results.records import Move
+from phaseswap_pp.results.records import Move, Part
 
 APPLIED = "The plan is applied already"
 _CLEARLY_UNBALANCED = 0.4  # The shares of the phases change by this much in all.
@@ -90,29 +90,41 @@ def _is_turned(move: Move, kw: np.ndarray) -> bool:
 
 
 def _points(tree: FeederTree, moves: Sequence[Move]) -> list[SwapPoint]:
+    """A move takes just the devices that it names, so a plan that parts a load from its generator stays as it is."""
     network = tree.network
     devices = {device.name.casefold(): index for index, device in enumerate(network.devices)}
     members = movable_by_bus(network)
     buses = {f"bus.{network.buses[bus].name}".casefold(): bus for bus in members}
-    needs_laterals = any(move.kind == "lateral" for move in moves)
-    laterals = (
-        {point.element.casefold(): point for point in lateral_points(tree, reversal=True)} if needs_laterals else {}
-    )
-    points = []
+    offered = lateral_points(tree, reversal=True) if any(move.kind == "lateral" for move in moves) else []
+    laterals = {tap.element.casefold(): point for point in offered for tap in point.members}
+    points, moved = [], set[str]()
     for move in moves:
-        name = move.element.casefold()
-        if move.kind == "load" and name in devices:
-            point = device_point(network, devices[name], reversal=True, complete=True)
-        elif move.kind == "bus" and name in buses:
-            point = bus_point(network, buses[name], members[buses[name]], reversal=True, complete=True)
-        elif move.kind == "lateral" and name in laterals:
-            point = laterals[name]
+        parts = move.parts or (Part(element=move.element, bus=move.bus),)
+        known = devices if move.kind == "load" else buses if move.kind == "bus" else laterals
+        names = [part.element.casefold() for part in parts]
+        for name, part in zip(names, parts, strict=True):
+            if name not in known:
+                raise misfit(f"it has no {move.kind} {part.element} in service.{suggestion(name, known)}")
+            if name in moved:
+                raise misfit(f"{part.element} is moved twice.")
+            moved.add(name)
+        if move.kind == "load":
+            point = service_point(network, [devices[name] for name in names], reversal=True, complete=True)
+        elif move.kind == "bus":
+            point = bus_point(network, buses[names[0]], members[buses[names[0]]], reversal=True, complete=True)
         else:
-            known = [*(devices if move.kind == "load" else buses if move.kind == "bus" else laterals)]
-            raise misfit(f"it has no {move.kind} {move.element} in service.{suggestion(name, known)}")
-        if point.fixed:
-            raise misfit(f"{move.element} cannot move, since {point.fixed}.")
-        if (site := point.site(network)).casefold() != move.bus.casefold():
-            raise misfit(f"{move.element} is at bus {site}, but the plan expects it at bus {move.bus}.")
+            point = laterals[names[0]]
+        _check_parts(network, point, move, parts)
         points.append(point)
     return points
+
+
+def _check_parts(network: Network, point: SwapPoint, move: Move, parts: Sequence[Part]) -> None:
+    if point.fixed:
+        raise misfit(f"{move.element} cannot move, since {point.fixed}.")
+    if point.element.casefold() != move.element.casefold() or len(point.members) != len(parts):
+        raise misfit(f"it moves {move.element}, but here one move takes {point.element}.")
+    for member, part in zip(point.members, parts, strict=True):
+        for expected in (part.bus, move.bus) if point.kind == "load" else (part.bus,):
+            if (site := member.site(network)).casefold() != expected.casefold():
+                raise misfit(f"{member.element} is at bus {site}, but the plan expects it at bus {expected}.")

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from plain_opendss import EXAMPLE, Ours, Plain, assert_agrees, small, write
 
 from phaseswap_pp.adapters.opendss.edits import node_numbers
+from phaseswap_pp.network.survey import survey
+from phaseswap_pp.network.swap_points import Switchboard
 
 TAP = """New Line.tap bus1=b.1 bus2=c.1 phases=1 length=1 units=km
 New Load.c bus1=c.1 phases=1 kv=7.2 kw=200
@@ -42,7 +44,10 @@ def test_any_plan_agrees_keeps_supply_and_can_be_undone(seed, size, kind, regula
 
 def _undoing(folder, connections, reversal):
     """A second plan, made on rephased.dss, that lands each swap point where the base has it. Outermost first."""
-    again = Ours(folder / "out" / "rephased.dss", reversal=reversal)
+    again = Ours(folder / "out" / "rephased.dss")
+    # The first plan may have put a generator beside another customer's load.
+    points = survey(again.tree, ("load", "lateral"), reversal=reversal, separate_generators=True)
+    again.board = Switchboard(again.network, [point for point in points if not point.fixed])
     board, choice = again.board, again.board.unchanged()
     for index in [*board.laterals, *(i for i, point in enumerate(board.points) if point.kind == "load")]:
         point, numbers = board.points[index], node_numbers(board, choice)
