@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from phaseswap_pp.adapters.held_controls import with_control_mode
 from phaseswap_pp.adapters.opendss import live
 from phaseswap_pp.adapters.opendss.model import OpenDSSModel
 from phaseswap_pp.adapters.opendss.shapes import Clock
@@ -55,6 +56,7 @@ def open_model(source: Source, inputs: Inputs) -> Model:
         model.network = replace(model.network, series=replace(series, values=series.values[: inputs.steps]))
     if series is not None and hasattr(model, "check_return_paths"):
         model.check_return_paths()
+    model.network = with_control_mode(model.network, inputs.controls)
     return model
 
 

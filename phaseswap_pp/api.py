@@ -29,6 +29,7 @@ class Reading(TypedDict, total=False):
 
     assume_zero_sequence: bool
     records: Table | None
+    controls: str | None
     shapes: str | None
     profiles: Table | None
     profile_unit: str | None
@@ -112,6 +113,7 @@ def optimize(
 
             - assume_zero_sequence: Fill a net's missing zero-sequence data with typical values.
             - records: The phase of each load, as a path or a DataFrame with `load`, `phase` and optionally `share`.
+            - controls: "act", the default, or "held" to keep regulators and capacitors as in the base snapshot.
             - shapes: "daily" or "yearly" for a circuit's own load shapes; "none" for the snapshot.
             - profiles: Meter data, as a path or a DataFrame.
             - profile_unit: "kw", "kwh" or "multiplier", where the header does not say.
@@ -131,7 +133,7 @@ def optimize(
             `plan` is the finished plan.
     """
     given = {name: value for name, value in locals().items() if name not in ("model", "out", "force", "reading")}
-    options = Options(**(given | reading))
+    options = Options.of(given, reading)
     from phaseswap_pp.study.optimize import optimize
 
     return optimize(model, options, _path(out), force=force)
@@ -235,13 +237,8 @@ def inspect(
     """
     from phaseswap_pp.study.inspect import inspect
 
-    given: dict[str, Any] = {
-        "move": move,
-        "lock": lock,
-        "allow_reversal": allow_reversal,
-        "separate_generators": separate_generators,
-    }
-    return as_frame(PointRow, inspect(model, Options(**(given | reading))))
+    points = {"move": move, "lock": lock, "allow_reversal": allow_reversal, "separate_generators": separate_generators}
+    return as_frame(PointRow, inspect(model, Options.of(points, reading)))
 
 
 def batch(

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from phaseswap_pp.errors import InputError
 
@@ -27,6 +27,7 @@ TABLES = ("profiles", "meter_map", "records")  # The options that take a path or
 OF_METER_DATA = ("profile_unit", "date_order", "meter_map", "profile_column", "export_label", "encoding")
 
 _CHOICES = {
+    "controls": ("act", "held"),
     "shapes": ("daily", "yearly", "none"),
     "profile_unit": ("kw", "kwh", "multiplier"),
     "date_order": ("dmy", "mdy"),
@@ -54,6 +55,7 @@ class Inputs:
 
     assume_zero_sequence: bool = False
     records: "Table | None" = None
+    controls: str = "act"
     shapes: str | None = None
     profiles: "Table | None" = None
     profile_unit: str | None = None
@@ -74,6 +76,10 @@ class Inputs:
         described = [name for name in OF_METER_DATA if name in self.given()]
         if self.profiles is None and described:
             raise InputError(f"{flag(described[0])} describes a file of profiles. Add --profiles.")
+
+    @classmethod
+    def of(cls, *keywords: Keywords) -> Self:
+        return cls(**{name: value for each in keywords for name, value in each.items()})
 
     @property
     def step_hours(self) -> float | None:

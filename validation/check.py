@@ -1,4 +1,4 @@
-"""The check of a plan: OpenDSS solves the base and the user's rephased files, with the controls held."""
+"""The check of a plan: OpenDSS solves the base and the user's rephased files."""
 
 import math
 from collections.abc import Callable
@@ -12,27 +12,35 @@ from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.adapters.paper import PaperModel
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.series import Series
-from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.results.records import Verification
 from phaseswap_pp.validation import circuits, customers
 from phaseswap_pp.validation.comparison import RUNPP, SAME_CIRCUIT, TRANSLATED, Comparison, Tolerance, saving_problems
-from phaseswap_pp.validation.held_run import Measured
+from phaseswap_pp.validation.controls import Promise
+from phaseswap_pp.validation.free_controls import FreeRun
+from phaseswap_pp.validation.limit_probes import LimitProbes
 from phaseswap_pp.validation.rounding import FLOOR_KW, rounding
 from phaseswap_pp.validation.sampling import steps_to_check
 from phaseswap_pp.validation.second_solutions import reconciled
+from phaseswap_pp.validation.stages import Measured
 
 if TYPE_CHECKING:
     from phaseswap_pp.adapters.models import Model
+    from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 
 _CASES = ("base", "rephased")
 
 
-def cross_check(model: "Model", sweep: Sweep, choice: np.ndarray, files: dict[str, bytes]) -> Verification:
-    """A mismatch, or a file that does not run, gives a Verification that has not passed. It raises for neither."""
+def cross_check(
+    model: "Model", sweep: "ActingSweep", choice: np.ndarray, files: dict[str, bytes], promise: Promise | None = None
+) -> Verification:
+    """A mismatch, or a file that does not run, gives a Verification that has not passed. It raises for neither.
+
+    With a `promise`, a circuit that has controls must also keep it with them free.
+    """
     board, steps = sweep.board, steps_to_check(sweep.network)
     if isinstance(model, OpenDSSModel):
-        work = circuits.opendss_jobs(model, board, choice, files, steps)
-        return _check_circuit(model, sweep, choice, steps, work)
+        work = circuits.opendss_jobs(model, sweep, choice, files, steps)
+        return _check_circuit(model, sweep, choice, steps, work, promise)
     if isinstance(model, PaperModel):
         rephased = Script.of(files["rephased.dss"].decode(errors="replace"), "rephased.dss")
         buses = [bus.name for bus in sweep.network.buses]
@@ -41,7 +49,7 @@ def cross_check(model: "Model", sweep: Sweep, choice: np.ndarray, files: dict[st
     return _check_net(model, sweep, choice, files["rephased.json"], steps)
 
 
-def base_mismatch(model: "Model", sweep: Sweep) -> str:
+def base_mismatch(model: "Model", sweep: "ActingSweep") -> str:
     """A sentence if the native base loss is not the one that OpenDSS found as the circuit was read."""
     if not isinstance(model, OpenDSSModel) or sweep.network.series is not None:
         return ""
@@ -60,16 +68,22 @@ class _Check:
     """OpenDSS starts work as this is made, and the native sweep solves the same steps meanwhile."""
 
     def __init__(
-        self, sweep: Sweep, choice: np.ndarray, steps: np.ndarray, work: list[circuits.Job], tolerance: Tolerance
+        self,
+        sweep: "ActingSweep",
+        choice: np.ndarray,
+        steps: np.ndarray,
+        work: list[circuits.Job],
+        tolerance: Tolerance,
     ) -> None:
         self.measured = circuits.start(work)
         self._sweep, self._choice, self._steps, self._tolerance = sweep, choice, steps, tolerance
-        self._stages = [(script, stage) for script, stages in work for stage in stages]
+        self._stages = [(script, stage) for script, stages in work for stage in stages][: len(_CASES)]
         choices = zip(_CASES, (sweep.board.unchanged(), choice), strict=True)
-        self.native = [Comparison(case, sweep, chosen, steps, tolerance) for case, chosen in choices]
+        self.reported = [Comparison(case, sweep, chosen, steps, tolerance) for case, chosen in choices]
 
     def verdict(self, check_loads: Callable[..., tuple[int, list[str]]]) -> Verification:
-        before, after = self.measured()
+        before, after, *_ = self.measured()
+        self.native = [each.on_positions_of(found) for each, found in zip(self.reported, (before, after), strict=True)]
         supplied, problems = None, list[str]()
         if math.isfinite(before.snapshot_kw + after.snapshot_kw):
             supplied, problems = check_loads(self._sweep, self._choice, before.supplies, after.supplies)
@@ -116,16 +130,29 @@ def _blurred(model: OpenDSSModel) -> tuple[Tolerance, str]:
 
 
 def _check_circuit(
-    model: OpenDSSModel, sweep: Sweep, choice: np.ndarray, steps: np.ndarray, work: list[circuits.Job]
+    model: OpenDSSModel,
+    sweep: "ActingSweep",
+    choice: np.ndarray,
+    steps: np.ndarray,
+    work: list[circuits.Job],
+    promise: Promise | None,
 ) -> Verification:
     tolerance, advice = _blurred(model)
     work = [(script, [replace(stage, floor_kw=tolerance.floor_kw) for stage in stages]) for script, stages in work]
-    verdict = _Check(sweep, choice, steps, work, tolerance).verdict(customers.opendss_loads)
+    free = FreeRun(model, promise, LimitProbes.of(sweep.tree), work) if promise and model.network.has_controls else None
+    check = _Check(sweep, choice, steps, free.jobs if free else work, tolerance)
+    verdict = check.verdict(customers.opendss_loads)
+    if free and promise:
+        controls = free.verdict(check.measured(), check.reported)
+        # Where no plan meets the limits, the nearest still gets its files.
+        verdict = replace(
+            verdict, passed=verdict.passed and (controls.holds or not promise.limits.met), controls=controls
+        )
     is_felt = advice and (verdict.loss_error or 0.0) > SAME_CIRCUIT.loss
     return replace(verdict, notes=(*verdict.notes, advice)) if is_felt else verdict
 
 
-def _check_net(model: Any, sweep: Sweep, choice: np.ndarray, saved: bytes, steps: np.ndarray) -> Verification:
+def _check_net(model: Any, sweep: "ActingSweep", choice: np.ndarray, saved: bytes, steps: np.ndarray) -> Verification:
     from phaseswap_pp.validation.nets import NetPair
 
     try:

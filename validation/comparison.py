@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from phaseswap_pp.errors import listing
-from phaseswap_pp.powerflow import arrays
-from phaseswap_pp.powerflow.sweep import Solutions, Sweep
-from phaseswap_pp.validation.held_run import Measured
 from phaseswap_pp.validation.probes import Voltmeters
 from phaseswap_pp.validation.rounding import FLOOR_KW
+from phaseswap_pp.validation.stages import Measured
+
+if TYPE_CHECKING:
+    from phaseswap_pp.powerflow.acting_sweep import ActingSweep
+    from phaseswap_pp.powerflow.sweep import Solutions
 
 _STATES_AT_ONCE = 500_000  # Voltages and currents in one native solve, which bounds its memory.
+_SAME_TAP = 1e-9
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,16 @@ RUNPP = Tolerance(1e-4, np.inf)
 class Comparison:
     """Of one case, the base or the rephased. Arrays have a row for each step that is checked."""
 
-    def __init__(self, case: str, sweep: Sweep, choice: np.ndarray, steps: np.ndarray, tolerance: Tolerance) -> None:
+    def __init__(
+        self,
+        case: str,
+        sweep: "ActingSweep",
+        choice: np.ndarray,
+        steps: np.ndarray,
+        tolerance: Tolerance,
+        settings: np.ndarray | None = None,
+    ) -> None:
+        self._settings = sweep.settings(choice)[steps] if settings is None else settings
         self.case, self.steps, self._sweep, self._choice, self._tolerance = case, steps, sweep, choice, tolerance
         self._meters = Voltmeters.of(sweep.network)
         precision = np.float32 if sweep.network.series else float
@@ -41,21 +54,27 @@ class Comparison:
             (
                 solved.loss_kw[0],
                 self._meters.read(solved.voltage[0]).astype(precision),
-                solved.extreme[0][:, [arrays.V_MIN, arrays.V_MAX]],
+                solved.band_pu[0],
             )
-            for solved in self._solve(steps)
+            for solved in self._solve(np.arange(len(steps)))
         ]
-        self.loss_kw, self._voltage_pu, self._extremes = map(np.concatenate, zip(*parts, strict=True))
+        self.loss_kw, self._voltage_pu, self.extremes = map(np.concatenate, zip(*parts, strict=True))
 
-    def _solve(self, steps: np.ndarray) -> Iterator[Solutions]:
-        sweep, values = self._sweep, self._sweep.network.demand.values
+    def on_positions_of(self, measured: Measured) -> "Comparison":
+        """Where free controls have gone elsewhere than ours, the tight comparison is on their taps and steps."""
+        if not measured.positions.size or np.allclose(measured.positions, self._settings, rtol=0, atol=_SAME_TAP):
+            return self
+        return Comparison(self.case, self._sweep, self._choice, self.steps, self._tolerance, measured.positions)
+
+    def _solve(self, rows: np.ndarray) -> Iterator["Solutions"]:
+        sweep = self._sweep
         size = max(16, _STATES_AT_ONCE // (sweep.board.rows + len(sweep.incidence.start)))
-        for first in range(0, len(steps), size):
-            yield sweep.solve(self._choice[None], values[steps[first : first + size]], full=True)
+        for some in (rows[first : first + size] for first in range(0, len(rows), size)):
+            yield sweep.reported(self._choice, self.steps[some], self._settings[some])
 
     def node_voltages(self, rows: np.ndarray) -> np.ndarray:
         nodes = self._sweep.network.nodes
-        return np.concatenate([solved.voltage[0, :, :nodes] for solved in self._solve(self.steps[rows])])
+        return np.concatenate([solved.voltage[0, :, :nodes] for solved in self._solve(rows)])
 
     def loss_errors(self, measured: Measured, floor_kw: float | None = None) -> np.ndarray:
         """Relative, and so scaled that a loss is within its tolerance exactly when its error is."""
@@ -95,7 +114,7 @@ class Comparison:
         network, allowed, theirs = self._sweep.network, self._tolerance.voltage_pu, measured.voltage_pu
         gaps = abs(self._voltage_pu - theirs)
         if gaps.max() <= allowed:
-            gap = abs(self._extremes - np.column_stack([theirs.min(axis=1), theirs.max(axis=1)])).max()
+            gap = abs(self.extremes - np.column_stack([theirs.min(axis=1), theirs.max(axis=1)])).max()
             return [] if gap <= allowed else [f"The {self.case} voltage extremes are {gap:.6f} pu from OpenDSS's."]
         row, meter = np.unravel_index(gaps.argmax(), gaps.shape)
         buses = network.node_bus[self._meters.start]

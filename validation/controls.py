@@ -1,182 +1,158 @@
 """Whether a plan still holds once OpenDSS lets the regulators and capacitors act."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from phaseswap_pp.adapters.opendss import jobs
-from phaseswap_pp.adapters.opendss.model import OpenDSSModel
-from phaseswap_pp.adapters.opendss.script import Script
-from phaseswap_pp.errors import InputError, listing
-from phaseswap_pp.network.model import GROUND, NO_PHASE, THREE_PHASE, Network
+from phaseswap_pp.errors import listing
+from phaseswap_pp.network.model import Network
 from phaseswap_pp.network.overloads import UNAFFECTED
-from phaseswap_pp.network.tree import FeederTree
+from phaseswap_pp.results.objectives import OBJECTIVES
 from phaseswap_pp.results.records import Controlled, Limits
-from phaseswap_pp.validation import rephased_file
-from phaseswap_pp.validation.free_run import Head, Settled, settle
 from phaseswap_pp.validation.probes import Voltmeters
 from phaseswap_pp.validation.rounding import FLOOR_KW
-
-if TYPE_CHECKING:
-    from phaseswap_pp.adapters.models import Model
+from phaseswap_pp.validation.stages import Measured
 
 _VOLTAGE_MARGIN_PU = 1e-4
 _LOADING_MARGIN = 1.01
 _LIMIT_MARGIN = 1.0001
-_ROTATION = np.exp(2j * np.pi / 3 * np.arange(3))
+# How far a run with free controls may be from the reported figures: one tap that rests elsewhere does about this much.
+_ENERGY_SHARE, _VOLTAGE_PU, _SAVING_SHARE, _SAVING_OF_BASE = 0.006, 0.012, 0.1, 0.001
 
 
 @dataclass(frozen=True, eq=False)
-class _Figures:
-    settled: Settled
-    lowest: tuple[float, str]  # Per unit, and the bus.
-    highest: tuple[float, str]
-    vuf_percent: float
+class Promise:
+    """What a plan claims, beyond its figures."""
+
+    limits: Limits
+    gain: str | None = "loss"  # The objective that it improves, if any.
+    groups: np.ndarray | None = None  # Those of `overload_groups`. Without them every branch is judged alone.
+    given: Collection[str] = ()  # The user's options, which tell `vmin` and `vmax` from the default band.
 
 
-_bases: WeakKeyDictionary[OpenDSSModel, _Figures] = WeakKeyDictionary()
-
-
-def with_controls(
-    model: "Model",
-    files: dict[str, bytes],
-    limits: Limits,
-    *,
-    needs_saving: bool = True,
-    groups: np.ndarray | None = None,
-    given: Collection[str] = (),
-) -> Controlled | None:
-    """None unless the model has controls. Both cases are snapshots, also in a study over time.
-
-    `groups` are those of `overload_groups`; without them every branch is judged alone. `given` names the options
-    that the user gave, which tells `vmin` and `vmax` from the default band.
-    """
-    if not isinstance(model, OpenDSSModel) or not model.network.has_controls:
-        return None
-    try:
-        heads = [] if limits.max_neutral_current_a is None else _heads(model.network)
-        if model not in _bases or (heads and not _bases[model].settled.neutral_a):
-            _bases[model] = _figures(model.network, jobs.in_helper(settle, model.script, heads))
-        before = _bases[model]
-        after = _figures(model.network, jobs.in_helper(settle, _rephased(model.master, files), heads))
-    except InputError as error:
-        return Controlled(holds=False, problems=(str(error),))
-    old, new = before.settled, after.settled
-    # A study over time set its aim and its limits on the steps, of which the snapshot need not be one.
-    over_time = model.network.series is not None
-    problems = _broken_limits(before, after, limits, given, over_time) + _overloads(model.network, old, new, groups)
-    if needs_saving and not over_time and _has_moves(files) and new.loss_kw > old.loss_kw - FLOOR_KW:
-        problems.insert(0, f"the saving vanishes: the loss goes from {old.loss_kw:.4f} to {new.loss_kw:.4f} kW")
+def judge(
+    network: Network, promise: Promise, before: Measured, afters: Sequence[Measured], doubts: list[str]
+) -> Controlled:
+    """The figures are those of the first of `afters`. Each of them must keep the limits."""
+    if failure := next((each.failure for each in (before, *afters) if each.failure), ""):
+        return Controlled(holds=False, problems=(f"With the controls free, {failure}.",))
+    # A study that held its controls over time set its limits on the steps, of which this snapshot need not be one.
+    lenient = network.series is not None and not network.acts_over_time
+    problems = list(doubts)
+    for after in afters:
+        problems = problems or _broken_limits(network, promise, before, after, lenient) + _overloads(
+            network, promise, before, after
+        )
+    after = afters[0]
+    ends = {} if network.acts_over_time else after.in_words
     return Controlled(
         holds=not problems,
         problems=tuple(f"With the controls free, {problem}." for problem in problems),
-        loss_before_kw=old.loss_kw,
-        loss_after_kw=new.loss_kw,
-        v_min_pu=after.lowest[0],
-        v_max_pu=after.highest[0],
+        loss_before_kw=float(before.loss_kw.mean()),
+        loss_after_kw=float(after.loss_kw.mean()),
+        v_min_pu=float(after.voltage_pu.min()),
+        v_max_pu=float(after.voltage_pu.max()),
         changes=tuple(
-            f"{name}: {position} to {new.positions[name]}"
-            for name, position in old.positions.items()
-            if new.positions.get(name, position) != position
+            f"{name}: {old} to {ends[name]}" for name, old in before.in_words.items() if ends.get(name, old) != old
         ),
     )
 
 
-def _rephased(master: Script, files: dict[str, bytes]) -> Script | dict[str, bytes]:
-    return (
-        master.followed_by(rephased_file.moves_script(master, files))
-        if rephased_file.needs_no_run(master, files)
-        else files
-    )
-
-
-def _has_moves(files: dict[str, bytes]) -> bool:
-    return any(line.strip() and not line.startswith(b"!") for line in files["moves.dss"].splitlines())
-
-
-def _heads(network: Network) -> list[Head]:
-    def conductors(index: int, terminal: int) -> tuple[str, list[int]]:
-        branch = network.branches[index]
-        nodes = enumerate(branch.terminals[terminal], sum(map(len, branch.terminals[:terminal])))
-        return branch.name, [place for place, node in nodes if node != GROUND and network.node_phase[node] != NO_PHASE]
-
-    return [[conductors(*part) for part in head] for head in FeederTree(network).heads()]
-
-
-def _figures(network: Network, settled: Settled) -> _Figures:
-    places, meters = _places(network, settled), Voltmeters.of(network)
-    readings = meters.at(places).read(settled.voltages)
-    lowest, highest = (
-        (float(readings[meter]), network.buses[network.node_bus[meters.start[meter]]].name)
-        for meter in (readings.argmin(), readings.argmax())
-    )
-    triples = np.array(
-        [bus.hot for bus in network.buses if len(bus.hot) == THREE_PHASE and bus.wiring != "split"], dtype=int
-    )
-    phasors = settled.voltages[places[triples.reshape(-1, 3)]]
-    negative, positive = np.sort([abs(phasors @ _ROTATION), abs(phasors @ _ROTATION.conj())], axis=0)
-    return _Figures(settled, lowest, highest, float(100 * (negative / np.maximum(positive, 1e-9)).max(initial=0)))
-
-
-def _places(network: Network, settled: Settled) -> np.ndarray:
-    """Where each node's voltage is. A moved lateral has new node numbers, so its live nodes go by their voltage."""
-    on_bus: dict[str, dict[int, int]] = defaultdict(dict)
-    for name, place in settled.places.items():
-        bus_name, _, number = name.rpartition(".")
-        on_bus[bus_name][int(number)] = place
-    numbers, size, places = network.node_number.tolist(), abs(settled.voltages).tolist(), [0] * network.nodes
-    for bus in network.buses:
-        found = on_bus[bus.name.casefold()]
-        if bus.neutral != GROUND:
-            places[bus.neutral] = found.pop(numbers[bus.neutral], 0)
-        if len(bus.hot) < THREE_PHASE and bus.wiring != "split":
-            live = sorted(found.values(), key=size.__getitem__, reverse=True)
-        else:
-            live = [found.get(numbers[node], 0) for node in bus.hot]
-        for node, place in zip(bus.hot, live, strict=False):
-            places[node] = place
-    return np.array(places)
-
-
-def _broken_limits(
-    before: _Figures, after: _Figures, limits: Limits, given: Collection[str], lenient: bool
+def lost_gain(
+    network: Network, promise: Promise, before: Measured, after: Measured, *, walked: bool = False
 ) -> list[str]:
-    """Where the base is outside the default band, only going further out counts. `lenient` treats all limits so."""
-    broken = []
-    (low, low_bus), (high, high_bus) = after.lowest, after.highest
-    floor = limits.v_min_pu if "vmin" in given and not lenient else min(limits.v_min_pu, before.lowest[0])
-    ceiling = limits.v_max_pu if "vmax" in given and not lenient else max(limits.v_max_pu, before.highest[0])
-    if low < floor - _VOLTAGE_MARGIN_PU:
-        broken.append(f"bus {low_bus} falls to {low:.4f} pu, below the limit of {limits.v_min_pu:.4f}")
-    if high > ceiling + _VOLTAGE_MARGIN_PU:
-        broken.append(f"bus {high_bus} rises to {high:.4f} pu, above the limit of {limits.v_max_pu:.4f}")
-    for what, base, value, limit, unit in (
-        ("voltage unbalance", before.vuf_percent, after.vuf_percent, limits.max_vuf_percent, "%"),
-        ("neutral current", before.settled.neutral_a, after.settled.neutral_a, limits.max_neutral_current_a, "A"),
+    """Over a load walk each figure is a mean, since the walk is there to average out the dead bands."""
+    if promise.gain is None or before.failure or after.failure:
+        return []
+    worst, affected = np.mean if walked else np.max, [name for names in _groups(network, promise) for name in names]
+
+    def value(measured: Measured) -> float:
+        figures = {
+            "loss": measured.loss_kw.mean(),
+            "unbalance": worst(measured.vuf_percent),
+            "neutral": worst(measured.neutral_a),
+            "voltage": worst(measured.voltage_pu.max(axis=1)) + worst(-measured.voltage_pu.min(axis=1)),
+            "loading": max((measured.loading_percent.get(name, 0.0) for name in affected), default=0.0),
+        }
+        return float(figures[promise.gain or ""])
+
+    old, new, aim = value(before), value(after), OBJECTIVES[promise.gain]
+    if new <= old - FLOOR_KW:
+        return []
+    what = "the saving vanishes: the loss" if promise.gain == "loss" else f"the gain vanishes: the {aim.label}"
+    return [f"{what} goes from {old:.4f} to {new:.4f} {aim.unit}{', as a mean over a load walk' * walked}"]
+
+
+def misreported(
+    network: Network, reported: Sequence[tuple[np.ndarray, np.ndarray]], measured: Sequence[Measured]
+) -> list[str]:
+    """`reported` has the losses and the extreme voltages by step, before and after."""
+    if any(each.failure for each in measured):
+        return []
+    ours, theirs = (
+        np.array([losses.mean() for losses in each])
+        for each in ((r[0] for r in reported), (m.loss_kw for m in measured))
+    )
+    # A snapshot's taps are continuous, so whole ones may rest anywhere in their bands. Losses follow the square.
+    bands = [] if network.series else [each.forward.band / each.forward.volts for each in network.regulators]
+    slack, said = max(bands, default=0.0), []
+    for case, (_, extremes), each, our_kw, their_kw in zip(
+        ("base", "rephased"), reported, measured, ours, theirs, strict=True
     ):
-        if limit is not None and value > max(limit, base * lenient) * _LIMIT_MARGIN:
-            broken.append(f"the {what} is {value:.3f} {unit}, above the limit of {limit:g} {unit}")
+        if not abs(our_kw - their_kw) <= (_ENERGY_SHARE + 2 * slack) * their_kw + FLOOR_KW:
+            said.append(f"the {case} loss is {their_kw:.4f} kW, not {our_kw:.4f}")
+        band, found = (extremes.min(), extremes.max()), (each.voltage_pu.min(), each.voltage_pu.max())
+        if not np.allclose(band, found, rtol=0, atol=_VOLTAGE_PU + slack):
+            said.append(
+                f"the {case} voltages are {found[0]:.4f} to {found[1]:.4f} pu, not {band[0]:.4f} to {band[1]:.4f}"
+            )
+    promised, real = ours[0] - ours[1], theirs[0] - theirs[1]
+    if (
+        network.series
+        and not abs(promised - real) <= _SAVING_SHARE * abs(real) + _SAVING_OF_BASE * theirs[0] + FLOOR_KW
+    ):
+        said.append(f"the saving is {real:.4f} kW, not {promised:.4f}")
+    return said
+
+
+def _broken_limits(network: Network, promise: Promise, before: Measured, after: Measured, lenient: bool) -> list[str]:
+    """Where the base is outside the default band, only going further out counts. `lenient` treats all limits so."""
+    limits, buses, broken = promise.limits, network.node_bus[Voltmeters.of(network).start], []
+    for option, limit, sign, words in (
+        ("vmin", limits.v_min_pu, -1, "falls to {:.4f} pu, below"),
+        ("vmax", limits.v_max_pu, 1, "rises to {:.4f} pu, above"),
+    ):
+        worst, base = (sign * after.voltage_pu).max(axis=0), (sign * before.voltage_pu).max()
+        allowed = sign * limit if option in promise.given and not lenient else max(sign * limit, base)
+        if worst.max() > allowed + _VOLTAGE_MARGIN_PU:
+            bus = network.buses[buses[worst.argmax()]].name
+            broken.append(f"bus {bus} {words.format(abs(worst.max()))} the limit of {limit:.4f}")
+    for what, base, value, most, unit in (
+        ("voltage unbalance", max(before.vuf_percent), max(after.vuf_percent), limits.max_vuf_percent, "%"),
+        ("neutral current", max(before.neutral_a), max(after.neutral_a), limits.max_neutral_current_a, "A"),
+    ):
+        if most is not None and value > max(most, base * lenient) * _LIMIT_MARGIN:
+            broken.append(f"the {what} is {value:.3f} {unit}, above the limit of {most:g} {unit}")
     return broken
 
 
-def _overloads(network: Network, before: Settled, after: Settled, groups: np.ndarray | None) -> list[str]:
+def _groups(network: Network, promise: Promise) -> list[list[str]]:
     members = defaultdict(list)
-    for branch, group in zip(network.branches, range(len(network.branches)) if groups is None else groups, strict=True):
+    groups = range(len(network.branches)) if promise.groups is None else promise.groups
+    for branch, group in zip(network.branches, groups, strict=True):
         if any(branch.rating_a) and group != UNAFFECTED:
             members[group].append(branch.name)
+    return list(members.values())
+
+
+def _overloads(network: Network, promise: Promise, before: Measured, after: Measured) -> list[str]:
     loadings = (
-        (name, max(before.loading_percent[other] for other in names), after.loading_percent.get(name, 0.0))
-        for names in members.values()
+        (after.loading_percent.get(name, 0.0), max(before.loading_percent[other] for other in names), name)
+        for names in _groups(network, promise)
         for name in names
     )
-    worse = sorted(
-        ((new, old, name) for name, old, new in loadings if new > max(100, old * _LOADING_MARGIN)), reverse=True
-    )
-    if not worse:
-        return []
+    worse = sorted((each for each in loadings if each[0] > max(100, each[1] * _LOADING_MARGIN)), reverse=True)
     named = [f"{name} (from {old:.1f} to {new:.1f} % of its rating)" for new, old, name in worse]
-    return [f"there is a new or worse overload of {listing(named)}"]
+    return [f"there is a new or worse overload of {listing(named)}"] if named else []

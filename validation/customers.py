@@ -1,21 +1,24 @@
 """Checks each load by itself, since a small one can be lost or misplaced within the tolerance on the loss."""
 
 import cmath
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from phaseswap_pp.adapters.opendss.script import leg_load
 from phaseswap_pp.adapters.three_phase import leg_destinations
 from phaseswap_pp.errors import listing
-from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.validation.probes import Supply
+
+if TYPE_CHECKING:
+    from phaseswap_pp.powerflow.sweep import Sweep
 
 Supplies = dict[str, Supply]
 _LIVE_PU = 0.2  # More than is induced on a dead conductor.
 _ANOTHER_PHASE = np.radians(45)  # The nearest wrong connection is 60 degrees away.
 
 
-def opendss_loads(sweep: Sweep, choice: np.ndarray, before: Supplies, after: Supplies) -> tuple[int, list[str]]:
+def opendss_loads(sweep: "Sweep", choice: np.ndarray, before: Supplies, after: Supplies) -> tuple[int, list[str]]:
     """How many loads still have supply, and the problems."""
     spelled = {device.name.casefold(): device.name for device in sweep.network.devices}
     live = [name for name, supply in before.items() if max(map(abs, supply.across)) > _LIVE_PU]
@@ -27,7 +30,7 @@ def opendss_loads(sweep: Sweep, choice: np.ndarray, before: Supplies, after: Sup
     return sum(name.startswith("load.") for name in kept), _problems(*named)
 
 
-def table_loads(sweep: Sweep, choice: np.ndarray, before: Supplies, after: Supplies) -> tuple[int, list[str]]:
+def table_loads(sweep: "Sweep", choice: np.ndarray, before: Supplies, after: Supplies) -> tuple[int, list[str]]:
     """As `opendss_loads`, for circuits with a Load for each leg. There a move shifts powers between the legs."""
     destinations = leg_destinations(sweep.board, choice)
     supplied, cut_off, resized, misplaced = 0, list[str](), list[str](), list[str]()
@@ -56,7 +59,7 @@ def _same_power(one: complex, other: complex) -> bool:
     return cmath.isclose(one, other, rel_tol=1e-7, abs_tol=1e-6)
 
 
-def _misplaced(sweep: Sweep, choice: np.ndarray, after: Supplies) -> list[str]:
+def _misplaced(sweep: "Sweep", choice: np.ndarray, after: Supplies) -> list[str]:
     """The angle of a leg's voltage tells its phase, whatever the nodes are numbered, and behind any transformer."""
     network, incidence = sweep.network, sweep.incidence
     typical = network.demand.values.mean(axis=0, keepdims=True)

@@ -11,7 +11,7 @@ import numpy as np
 from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.validation import circuits
 from phaseswap_pp.validation.comparison import Comparison
-from phaseswap_pp.validation.held_run import Measured, Stage
+from phaseswap_pp.validation.stages import Measured, Stage
 
 _WIDEST_GAP = 0.02  # Of the loss. More than a few loads on the other side of a jump can explain.
 
@@ -29,8 +29,9 @@ def reconciled(script: Script, stage: Stage, native: Comparison, measured: Measu
     timetable = stage.timetable
     if timetable:
         drive = replace(timetable.drive, kva=timetable.drive.kva[rows])
-        timetable = replace(timetable, steps=timetable.steps[rows], drive=drive)
-    again = replace(stage, timetable=timetable, files=None, guesses=native.node_voltages(rows))
+        timetable = replace(timetable, steps=timetable.steps[rows], hours=timetable.hours[rows], drive=drive)
+    again = replace(stage, timetable=timetable, files=None, guesses=native.node_voltages(rows), limit_probes=None)
+    again = replace(again, controls="held", positions=measured.positions[rows] if measured.positions.size else None)
     (second,) = circuits.start([(script, [again])])()
     if second.failure:
         return measured, []

@@ -11,7 +11,8 @@ from phaseswap_pp.adapters.opendss.script import quoted
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.runtime import input_limits
 
-_CONTROLS_OFF = -1
+CONTROLS = ("RegControl", "CapControl", "InvControl", "ExpControl", "StorageController", "GenDispatcher")
+CONTROLS_OFF = -1
 _TIGHT = "set maxiter=200 maxcontroliter=200 tolerance=1e-9"
 _USUAL_TOLERANCE = 1e-4
 _TRIES, _ITERATIONS_A_TRY = 20, 11  # A prime, so that an iteration that goes round in a cycle does not look steady.
@@ -57,7 +58,7 @@ def _iterates_until_steady(engine: Engine) -> bool:
 
 def set_mode(engine: Engine, mode: str) -> None:
     """Setting a mode resets every control, which would close an opened line, or switch what is held."""
-    is_held = engine.Solution.ControlMode() == _CONTROLS_OFF
+    is_held = engine.Solution.ControlMode() == CONTROLS_OFF
     kinds = (*dss.SWITCHING, "CapControl", "StorageController") if is_held else dss.SWITCHING
     paused = [name for name in dss.of_classes(engine, kinds) if engine.CktElement.Enabled()]
     for enabled in (False, True):
@@ -70,21 +71,37 @@ def set_mode(engine: Engine, mode: str) -> None:
 
 def settle(engine: Engine) -> str:
     """Solve a snapshot with the controls free. Returns why there is no solution, if so."""
+    had_a_clock = engine.Solution.Mode() != 0
     set_mode(engine, "snap")
+    if had_a_clock and engine.Solution.ControlMode() > 0:  # Timed controls would wait for ever in a snapshot.
+        engine.Text.Command("set controlmode=static")
     engine.Text.Command(_TIGHT)
     return solve(engine)
 
 
-def settle_and_hold(engine: Engine) -> list[str]:
-    """Solve the base case, then freeze it. Returns the generators whose own control had to be frozen too."""
+class Held(list[str]):
+    """The generators whose own control had to be frozen too."""
+
+    control_mode = 0  # The circuit's own.
+
+
+def settle_and_hold(engine: Engine, *, generators: bool = True) -> Held:
+    """Solve the base case, then freeze it."""
     engine.Text.Command("makebuslist")
     input_limits.check_nodes(engine.Circuit.NumNodes())
     failure = settle(engine)
-    held = [] if failure else _hold_generators(engine)
+    held = Held([] if failure or not generators else _hold_generators(engine))
+    held.control_mode = engine.Solution.ControlMode()
     engine.Text.Command("set controlmode=off")
     if failure := failure or solve(engine):
         raise InputError(f"The base case has no solution in OpenDSS: {failure}. {_remedy(engine)}")
     return held
+
+
+def switch_capacitor(engine: Engine, name: str, steps_on: int, *, closed: bool) -> None:
+    engine.Capacitors.Name(name.partition(".")[2])
+    engine.Capacitors.States([int(step < steps_on) for step in range(engine.Capacitors.NumSteps())])
+    (engine.CktElement.Close if closed else engine.CktElement.Open)(1, 0)
 
 
 def _remedy(engine: Engine) -> str:
@@ -102,7 +119,7 @@ def _hold_generators(engine: Engine) -> list[str]:
         if not name.startswith("Generator."):
             if dss.is_set(engine, "Balanced") or dss.is_set(engine, "LimitCurrent"):
                 edits[name] = "balanced=no limitcurrent=no"
-        elif int(engine.Properties.Value("Model")) > 2:
+        elif int(engine.Properties.Value("Model")) not in (1, 2):
             scaled = engine.Properties.Value("Status").lower().startswith("v")
             multiplier = engine.Solution.GenMult() if scaled else 1.0
             output = -dss.complex_array(engine.CktElement.Powers()).sum() / ((multiplier or 1.0) * _band_share(engine))

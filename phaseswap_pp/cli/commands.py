@@ -114,7 +114,7 @@ def apply(
 
     saved = phaseswap_pp.load_plan(plan)
     replayed = study.apply(model, saved, out, keywords(flags), force=force)
-    losses = f"{replayed.before.loss_kw:.6g} kW to {replayed.after.loss_kw:.6g} kW"
+    losses = " to ".join(f"{each.state.loss_kw:.6g} kW" for each in replayed.measured)
     print(f"Losses go from {losses}. The rephased model is in {out}")
     raise typer.Exit(0 if saved.ok else 1)
 

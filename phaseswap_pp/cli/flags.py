@@ -25,6 +25,9 @@ READING: Panels = {
             "assume_zero_sequence", bool, "", "Fill a pandapower net's missing zero-sequence data with typical values."
         ),
         Flag("records", str, "FILE", "The phase of each load: columns load and phase, and optionally share."),
+        Flag(
+            "controls", str, "act|held", "Whether regulators and capacitors act, or stay as in the base. Default: act."
+        ),
         Flag("shapes", str, "daily|yearly|none", "Use a circuit's own load shapes. none ignores a net's ConstControl."),
         Flag("profiles", str, "FILE", "Meter data in CSV, Excel, Parquet or NEM12, or a folder of such files."),
         Flag("profile_unit", str, "kw|kwh|multiplier", "The profiles' unit, where their header does not say."),

@@ -1,11 +1,13 @@
 """The one network model that every adapter builds. Units are volts, amps, siemens and volt-amps."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from phaseswap_pp.network.controls import Regulator, SwitchedCapacitor
 from phaseswap_pp.network.series import Series
 from phaseswap_pp.network.voltage_laws import CONSTANT_POWER, Law
 
@@ -86,7 +88,24 @@ class Network:
     unsupplied: tuple[str, ...] = ()  # Devices that are disabled or cut off in the user's model.
     warnings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
-    has_controls: bool = False  # Whether something that a study holds still, such as a regulator, would act.
+    regulators: tuple[Regulator, ...] = ()  # Those that act in the study.
+    capacitors: tuple[SwitchedCapacitor, ...] = ()
+    controls: tuple[str, ...] = ()  # All in the model, whether they act or are held.
+    held_controls: Mapping[str, str] = field(default_factory=dict)  # Those that cannot be followed, and why.
+    starts_from_snapshot: bool = False  # Whether a run over time first lets them settle at the model's own powers.
+
+    @property
+    def has_controls(self) -> bool:
+        """Whether anything, a generator's own control too, would act in the model's engine."""
+        return bool(self.controls or self.held_controls)
+
+    @property
+    def controls_act(self) -> bool:
+        return bool(self.regulators or self.capacitors)
+
+    @property
+    def acts_over_time(self) -> bool:
+        return self.controls_act and self.series is not None
 
     @property
     def nodes(self) -> int:

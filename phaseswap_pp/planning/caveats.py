@@ -42,7 +42,7 @@ def _why_nothing_moves(points: list[SwapPoint], kinds: tuple[str, ...]) -> str:
 
 def _other_overloads(planner: Planner, after: np.ndarray) -> str:
     """A warning of the branches outside the overload limit that end up with a new or worse overload."""
-    before = planner.loadings_before
+    before = planner.base.loading
     worse = np.flatnonzero(after > np.maximum(1.0, before + 1e-4 * (before > 1)))
     worse = worse[np.argsort(before[worse] - after[worse], kind="stable")]
     branches, said = planner.sweep.network.branches, []
@@ -74,7 +74,7 @@ def _second_solution(planner: Planner, order: WorkOrder) -> str:
 
 def _odd_voltage(planner: Planner) -> str:
     """A warning if one stray bus widens the default band so far that it guards no other."""
-    base, options = planner.before, planner.options
+    base, options = planner.base.state, planner.options
     for flag, given, pu, bus in (
         ("--vmin", options.vmin, base.v_min_pu, base.v_min_bus),
         ("--vmax", options.vmax, base.v_max_pu, base.v_max_bus),

@@ -1,14 +1,14 @@
 """What a plan aims at, the limits that it keeps, and the one cost that ranks candidates by both."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from phaseswap_pp.network.overloads import UNAFFECTED
 from phaseswap_pp.options import Options
 from phaseswap_pp.planning.pricing import Outcome
+from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.arrays import EXTREMES, LOADING, NEUTRAL, UNBALANCE, V_MAX, V_MIN
-from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.results.records import Limits
 
 HOURS_A_YEAR = 8760
@@ -37,6 +37,9 @@ class Goal:
     given: np.ndarray  # By the user. The others are never traded for these.
     points: int
 
+    def tightened(self, margin: np.ndarray) -> "Goal":
+        return replace(self, low=self.low + margin, high=self.high - margin)
+
     def excess(self, extreme: np.ndarray) -> np.ndarray:
         return np.maximum(0, np.maximum(extreme - self.high, self.low - extreme) / self.unit - _ROUNDING)
 
@@ -63,7 +66,7 @@ class Goal:
             return outcome.loss_kw
         return outcome.extreme[:, self.aim] * (100 if self.aim == UNBALANCE else 1)
 
-    def breaches(self, sweep: Sweep, outcome: Outcome, row: int) -> list[str]:
+    def breaches(self, sweep: ActingSweep, outcome: Outcome, row: int) -> list[str]:
         network, quantities = sweep.network, sweep.quantities
         said = []
         for metric in np.flatnonzero(self.excess(outcome.extreme[row]) > 0):
@@ -95,7 +98,7 @@ class Goal:
         )
 
 
-def set_goal(sweep: Sweep, base: Outcome, options: Options) -> Goal:
+def set_goal(sweep: ActingSweep, base: Outcome, options: Options) -> Goal:
     extreme, loss_kw = base.extreme[0], max(float(base.loss_kw[0]), 1e-9)
     low, high = np.full(EXTREMES, -np.inf), np.full(EXTREMES, np.inf)
     unit, given = np.ones(EXTREMES), np.zeros(EXTREMES, dtype=bool)
@@ -130,7 +133,7 @@ def set_goal(sweep: Sweep, base: Outcome, options: Options) -> Goal:
     )
 
 
-def allow_present_overloads(sweep: Sweep, loadings: np.ndarray, groups: np.ndarray) -> None:
+def allow_present_overloads(sweep: ActingSweep, loadings: np.ndarray, groups: np.ndarray) -> None:
     """A branch may carry its rating, or as much as it does in the base case if that is more."""
     shared = np.zeros(len(groups) + 1)
     np.maximum.at(shared, groups, loadings)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from phaseswap_pp.planning.option_currents import Draws, OptionCurrents
 from phaseswap_pp.planning.sensitivity import Sensitivity
-from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 
 _MOST_ENTRIES = 1800  # The table's memory and time go with the square of this.
 
@@ -23,7 +23,8 @@ class Effects:
 
 
 class LossModel:
-    def __init__(self, sweep: Sweep, values: np.ndarray) -> None:
+    def __init__(self, sweep: ActingSweep, values: np.ndarray, origin: np.ndarray) -> None:
+        self._positions = sweep.base[origin]
         self.sweep, self.values, self.currents = sweep, values, OptionCurrents(sweep)
         self._recent: dict[bytes, Effects] = {}
         self.nested = sweep.board.nested()
@@ -41,9 +42,9 @@ class LossModel:
     def _worked_out(self, choice: np.ndarray, rng: np.random.Generator) -> Effects:
         board, point, values = self.sweep.board, self.currents.point, self.values
         sensitivity = self._sensitivity_at(choice)
-        solved = self.sweep.solve(choice[None], values, full=True)
+        solved = self.sweep.solve(choice[None], values, self._positions, full=True)
         voltage, current = solved.voltage[0], solved.current[0]
-        mu, m = sensitivity.gradient(choice, values, voltage, current)
+        mu, m = sensitivity.gradient(choice, values, solved)
         draws = self.currents.draws(choice, values, voltage, (sensitivity.ports @ current.T).T, mu, m)
 
         cost = -(mu[:, draws.node].conj() * draws.current).real.mean(axis=0)

@@ -10,7 +10,7 @@ from phaseswap_pp.planning.monitored_limits import Monitored, MonitoredLimits
 from phaseswap_pp.planning.phase_rolls import PhaseRolls
 from phaseswap_pp.planning.pricing import Outcome, chunks, outcome, solves_at_once
 from phaseswap_pp.planning.time_steps import Steps
-from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.search.problem import Record, flat_options, single_moves
 from phaseswap_pp.search.table import Table
 
@@ -20,7 +20,7 @@ _PARTNERS = 8
 class FeederObjective:
     """One search's view. It learns which phasors break limits, so it serves one search only."""
 
-    def __init__(self, sweep: Sweep, goal: Goal, steps: Steps, rolls: PhaseRolls) -> None:
+    def __init__(self, sweep: ActingSweep, goal: Goal, steps: Steps, rolls: PhaseRolls) -> None:
         self.sweep, self.goal, self.steps = sweep, goal, steps
         self.rolls = rolls
         self.counts = sweep.board.counts
@@ -41,7 +41,7 @@ class FeederObjective:
 
     @cached_property
     def _model(self) -> LossModel:
-        return LossModel(self.sweep, self.steps.values[: self.steps.counted])
+        return LossModel(self.sweep, self.steps.values[: self.steps.counted], self.steps.origin[: self.steps.counted])
 
     def table(self, choice: np.ndarray, rng: np.random.Generator, record: Record, *, exact: bool) -> Table:
         """Estimated single effects suit many moves, since errors cancel with the pairs'. Exact ones suit few."""

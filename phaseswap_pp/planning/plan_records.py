@@ -4,19 +4,19 @@ import numpy as np
 
 from phaseswap_pp.network.model import NO_PHASE, Network
 from phaseswap_pp.network.swap_points import Switchboard
-from phaseswap_pp.network.tree import ROOT, FeederTree
+from phaseswap_pp.network.tree import ROOT
 from phaseswap_pp.options import Options
 from phaseswap_pp.planning.goal import HOURS_A_YEAR, Goal
 from phaseswap_pp.planning.work_order import WorkOrder
+from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.arrays import NEUTRAL, UNBALANCE
-from phaseswap_pp.powerflow.metrics import by_phase
-from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.powerflow.metrics import Measurement, by_phase
 from phaseswap_pp.results.chart_data import ChartData, FeederView
 from phaseswap_pp.results.records import Economics, Move, Part, Period
 from phaseswap_pp.results.replay import kw_by_phase
 
 
-def describe_moves(sweep: Sweep, goal: Goal, order: WorkOrder, options: Options) -> tuple[Move, ...]:
+def describe_moves(sweep: ActingSweep, goal: Goal, order: WorkOrder, options: Options) -> tuple[Move, ...]:
     board, solved, moves = sweep.board, order.solved, []
     after = board.phases(order.stages[0])
     for step, index in enumerate(order.points, 1):
@@ -77,9 +77,12 @@ def describe_period(network: Network) -> Period | None:
 
 
 def describe_feeder(
-    tree: FeederTree, sweep: Sweep, choice: np.ndarray, points: list[int], losses: tuple[np.ndarray, np.ndarray]
+    sweep: ActingSweep,
+    choice: np.ndarray,
+    points: list[int],
+    measured: tuple[Measurement, Measurement],
 ) -> ChartData:
-    network, board, quantities = tree.network, sweep.board, sweep.quantities
+    tree, network, board, quantities = sweep.tree, sweep.network, sweep.board, sweep.quantities
     has_lengths = any(branch.length_km for branch in network.branches)
     parent, distance = np.full(len(network.buses), -1), np.zeros(len(network.buses))
     for bus in tree.order:
@@ -87,16 +90,16 @@ def describe_feeder(
             length = max(network.branches[index].length_km for index in tree.between[above, bus])
             parent[bus], distance[bus] = above, distance[above] + (length if has_lengths else 1)
     choices = np.array([board.unchanged(), choice])
-    heaviest = network.demand.values[[losses[0].argmax()]]
-    voltages = sweep.solve(choices, heaviest, full=True).voltage[:, 0, : network.nodes]
+    heaviest = np.array([measured[0].loss_kw.argmax()])
     before, after = (
         FeederView(
             _bus_phases(board, each),
-            abs(quantities.voltage @ voltage),
+            abs(quantities.voltage @ sweep.reported(each, heaviest).voltage[0, 0, : network.nodes]),
             board.phases(each)[quantities.voltage_node],
-            loss,
+            figures.loss_kw,
+            figures.band_pu,
         )
-        for each, voltage, loss in zip(choices, voltages, losses, strict=True)
+        for each, figures in zip(choices, measured, strict=True)
     )
     return ChartData(
         parent=parent,

@@ -19,8 +19,8 @@ from phaseswap_pp.planning.repeat_runs import repeat
 from phaseswap_pp.planning.search_task import Found, Task, search
 from phaseswap_pp.planning.time_steps import Steps, representative_steps
 from phaseswap_pp.planning.work_order import WorkOrder, work_order
+from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.metrics import measure
-from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.results.records import Budget, Search
 from phaseswap_pp.search.problem import Settings
 
@@ -28,17 +28,21 @@ from phaseswap_pp.search.problem import Settings
 class Planner:
     def __init__(self, tree: FeederTree, points: list[SwapPoint], options: Options) -> None:
         network, self.options = tree.network, options
-        self.sweep = Sweep(tree, Switchboard(network, [point for point in points if not point.fixed]), options.threads)
+        self.sweep = ActingSweep(
+            tree, Switchboard(network, [point for point in points if not point.fixed]), options.threads
+        )
         unchanged = self.sweep.board.unchanged()
-        self.before, self.losses_before, self.loadings_before = measure(self.sweep, unchanged)
+        self.base = measure(self.sweep, unchanged)
         self.overload_groups = overload_groups(tree, self.sweep.board, strict=options.strict_overloads)
-        allow_present_overloads(self.sweep, self.loadings_before, self.overload_groups)
+        allow_present_overloads(self.sweep, self.base.loading, self.overload_groups)
         base = outcome(self.sweep, unchanged[None], Steps.every(network))
         self.goal = set_goal(self.sweep, base, options)
-        extremes = [int(self.losses_before.argmax()), *base.step[0].tolist()]
+        extremes = [int(self.base.loss_kw.argmax()), *base.step[0].tolist()]
         self.steps = Steps.every(network)
         for matched in (True, False) if options.method != "exhaustive" else ():
-            self.steps = representative_steps(network, self.losses_before, matched=matched).including(network, extremes)
+            self.steps = representative_steps(network, self.base.loss_kw, self.sweep.work, matched=matched).including(
+                network, extremes
+            )
             if not np.isnan(outcome(self.sweep, unchanged[None], self.steps).loss_kw[0]):
                 break
         self.rolls = PhaseRolls(tree, self.sweep.board)
@@ -91,11 +95,12 @@ class Planner:
         within = (entry for entry in found.values() if max_moves is None or np.count_nonzero(entry[1]) <= max_moves)
         return sorted(within, key=lambda entry: entry[0])
 
-    def search_again(self, max_moves: int) -> list[np.ndarray]:
-        """The leaders of a new search with a smaller budget, if there is time for one."""
+    def search_again(self, max_moves: int | None, margin: np.ndarray | None = None) -> list[np.ndarray]:
+        """The leaders of a new search with a smaller budget, or a `margin` on the limits, if there is time for one."""
         if self._task is None:
             return []
-        found = search(replace(self._task, max_moves=max_moves, known=()), self.options.seed)
+        goal = self.goal if margin is None else self.goal.tightened(margin)
+        found = search(replace(self._task, goal=goal, max_moves=max_moves, known=()), self.options.seed)
         self._task = None if found.stopped else self._task
         return [choice for _, choice in found.leaders]
 

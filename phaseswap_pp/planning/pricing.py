@@ -7,8 +7,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from phaseswap_pp.planning.time_steps import Steps
+from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.arrays import EXTREMES, V_MIN
-from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.powerflow.sweep import Solutions
 
 _WORK_AT_ONCE = 400_000_000  # A moment's worth, so that Ctrl-C and the time limit are soon heard.
 _SOLVES_AT_ONCE = 16_384
@@ -27,10 +28,10 @@ class Outcome(NamedTuple):
     monitored: np.ndarray
 
 
-_passes: WeakKeyDictionary[Sweep, dict[bytes, Outcome]] = WeakKeyDictionary()
+_passes: WeakKeyDictionary[ActingSweep, dict[bytes, Outcome]] = WeakKeyDictionary()
 
 
-def solves_at_once(sweep: Sweep, values_each: int = 1) -> int:
+def solves_at_once(sweep: ActingSweep, values_each: int = 1) -> int:
     """A multiple of 16, to fill the lanes of two threads."""
     return 16 * max(1, min(_WORK_AT_ONCE // sweep.work, _SOLVES_AT_ONCE, _VALUES_AT_ONCE // max(values_each, 1)) // 16)
 
@@ -39,24 +40,32 @@ def chunks(count: int, size: int) -> Iterator[slice]:
     return (slice(start, min(count, start + size)) for start in range(0, count, size))
 
 
-def outcome(sweep: Sweep, choices: np.ndarray, steps: Steps, monitor: np.ndarray | None = None) -> Outcome:
+def outcome(sweep: ActingSweep, choices: np.ndarray, steps: Steps, monitor: np.ndarray | None = None) -> Outcome:
     """`monitor` has a row of a quantity and a step for each phasor wanted."""
-    is_whole = steps.values is sweep.network.demand.values
-    if monitor is not None or not is_whole or not 0 < len(choices) <= _FEW or steps.counted <= _FEW:
+    is_dear = steps.is_exact and (steps.counted > _FEW or sweep.network.acts_over_time)
+    if monitor is not None or not is_dear or not 0 < len(choices) <= _FEW:
         return _solved(sweep, choices, steps, monitor)
     # The same few plans are judged, ordered and described over the whole series, and each pass is dear.
     known = _passes.setdefault(sweep, {})
+    sweep.positions(choices)  # Side by side, they take no longer than one.
     for choice in choices:
         if choice.tobytes() not in known:
             known[choice.tobytes()] = _solved(sweep, choice[None], steps, None)
     return Outcome(*map(np.concatenate, zip(*(known[choice.tobytes()] for choice in choices), strict=True)))
 
 
-def _solved(sweep: Sweep, choices: np.ndarray, steps: Steps, monitor: np.ndarray | None) -> Outcome:
+def _solved(sweep: ActingSweep, choices: np.ndarray, steps: Steps, monitor: np.ndarray | None) -> Outcome:
     monitor = np.zeros((0, 2), dtype=np.int64) if monitor is None else monitor
     quantities, count, size = np.ascontiguousarray(monitor[:, 0]), len(choices), solves_at_once(sweep)
+    in_sequence = sweep.positions(choices) if steps.is_exact and sweep.network.acts_over_time else None
+
+    def solve(some: slice, part: slice) -> Solutions:
+        if in_sequence is not None:
+            return sweep.solve(choices[some], steps.values[part], in_sequence[some, part], monitor=quantities)
+        return sweep.respond(choices[some], steps.values[part], sweep.base[steps.origin[part]], quantities)
+
     if len(steps.values) == 1 and count <= size:
-        solved = sweep.solve(choices, steps.values, monitor=quantities)
+        solved = solve(slice(None), slice(None))
         where = solved.where[:, 0]
         return Outcome(solved.loss_kw[:, 0], solved.extreme[:, 0], where, np.zeros_like(where), solved.monitored[:, 0])
     loss, worst = np.zeros(count), np.full((count, EXTREMES), -np.inf)
@@ -66,7 +75,7 @@ def _solved(sweep: Sweep, choices: np.ndarray, steps: Steps, monitor: np.ndarray
         rows = np.arange(part.start, part.stop)
         wanted = np.flatnonzero((monitor[:, 1] >= part.start) & (monitor[:, 1] < part.stop))
         for some in chunks(count, max(1, size // len(rows))):
-            solved = sweep.solve(choices[some], steps.values[part], monitor=quantities)
+            solved = solve(some, part)
             loss[some] += (solved.loss_kw * (rows < steps.counted)).sum(axis=1) / steps.counted
             signed = np.where((rows >= steps.first_real)[:, None], solved.extreme * _WORSE, -np.inf)
             at = signed.argmax(axis=1)[:, None]

@@ -19,44 +19,7 @@ def repeat(task: Task, seed: int, runs: int, progress: Callable[[float], None]) 
         return search(task, seed, progress), None
     alone = copy.copy(task.sweep)
     workers, alone.threads = min(runs, alone.threads), 1
-    task = replace(task, sweep=alone)
-    waiting, done = deque(range(seed, seed + runs)), dict[int, Found]()
-    failures: list[Exception] = []
-
-    def work(run: Callable[[int], Found]) -> None:
-        while waiting and not (done and is_late(task)):
-            try:
-                own = waiting.popleft()
-            except IndexError:
-                return
-            done[own] = run(own)
-            if done[own].stopped == "interrupt":
-                raise KeyboardInterrupt
-
-    def help_out() -> None:
-        try:
-            work(lambda own: helper_process.call(search.__module__, search, task, own))
-        except Exception as error:
-            waiting.clear()
-            failures.append(error)
-
-    helpers = [threading.Thread(target=help_out, daemon=True) for _ in range(workers - 1)]
-    stopped = None
-    try:
-        for helper in helpers:
-            helper.start()
-        work(lambda own: search(task, own, lambda share: progress((len(done) + share) / runs)))
-        for helper in helpers:
-            helper.join()
-    except KeyboardInterrupt:
-        if not done:
-            raise
-        stopped = "interrupt"
-    finally:
-        waiting.clear()
-    if failures:
-        raise failures[0]
-    found = [each for _, each in sorted(done.copy().items())]
+    found, stopped = _Seeds(replace(task, sweep=alone), range(seed, seed + runs)).run(workers, progress)
     values = [each.value for each in found if not each.stopped]
     stopped = stopped or ("time limit" if len(values) < runs else None)
     best = min(found, key=lambda each: each.leaders[0][0])
@@ -65,3 +28,48 @@ def repeat(task: Task, seed: int, runs: int, progress: Callable[[float], None]) 
         return best, None
     spread = float(np.std(values, ddof=1)) if len(values) > 1 else 0.0
     return best, Runs(count=len(values), best=min(values), mean=float(np.mean(values)), std=spread, each=tuple(values))
+
+
+class _Seeds:
+    """Each worker takes the next seed that waits."""
+
+    def __init__(self, task: Task, seeds: range) -> None:
+        self._task, self._count, self._waiting = task, len(seeds), deque(seeds)
+        self._done: dict[int, Found] = {}
+        self._failures: list[Exception] = []
+
+    def run(self, workers: int, progress: Callable[[float], None]) -> tuple[list[Found], str | None]:
+        helpers = [threading.Thread(target=self._help_out, daemon=True) for _ in range(workers - 1)]
+        done, stopped = self._done, None
+        try:
+            for helper in helpers:
+                helper.start()
+            self._work(lambda seed: search(self._task, seed, lambda share: progress((len(done) + share) / self._count)))
+            for helper in helpers:
+                helper.join()
+        except KeyboardInterrupt:
+            if not done:
+                raise
+            stopped = "interrupt"
+        finally:
+            self._waiting.clear()
+        if self._failures:
+            raise self._failures[0]
+        return [each for _, each in sorted(done.copy().items())], stopped
+
+    def _work(self, run: Callable[[int], Found]) -> None:
+        while self._waiting and not (self._done and is_late(self._task)):
+            try:
+                seed = self._waiting.popleft()
+            except IndexError:
+                return
+            self._done[seed] = run(seed)
+            if self._done[seed].stopped == "interrupt":
+                raise KeyboardInterrupt
+
+    def _help_out(self) -> None:
+        try:
+            self._work(lambda seed: helper_process.call(search.__module__, search, self._task, seed))
+        except Exception as error:
+            self._waiting.clear()
+            self._failures.append(error)

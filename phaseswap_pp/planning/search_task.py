@@ -11,7 +11,7 @@ from phaseswap_pp.planning.objective import FeederObjective
 from phaseswap_pp.planning.phase_rolls import PhaseRolls
 from phaseswap_pp.planning.pricing import outcome
 from phaseswap_pp.planning.time_steps import Steps
-from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.runtime.threads import serial_blas
 from phaseswap_pp.search import cbga, csa, exhaustive, hybrid, icsa, vsa
 from phaseswap_pp.search.problem import OutOfTimeError, Problem, Settings
@@ -24,14 +24,14 @@ _METHODS = {
     "cbga": cbga.cbga,
     "exhaustive": exhaustive.exhaustive,
 }
-_FINALISTS = 4
+_FINALISTS = 4  # Twice as many where whole taps blur the ranking.
 _ROUNDS = 8
 _HISTORY_POINTS = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    sweep: Sweep
+    sweep: ActingSweep
     goal: Goal
     steps: Steps
     rolls: PhaseRolls
@@ -52,15 +52,18 @@ class Found:
 
 
 def search(task: Task, seed: int, progress: Callable[[float], None] | None = None) -> Found:
-    """If the winner breaks a limit at a step that the search did not see, that step is added and it runs again."""
+    """If the winner breaks a limit at a step that the search did not see, that step is added and it runs again.
+
+    If it does so because taps move in whole steps, the search keeps that much further from the limit.
+    """
     sweep, goal, steps = task.sweep, task.goal, task.steps
     every, rng = Steps.every(sweep.network), np.random.default_rng(seed)
     judged: dict[bytes, tuple[float, np.ndarray]] = {}
     known = [sweep.board.unchanged(), *task.known]
-    evaluations, convergence, stopped = 0, [], None
+    evaluations, convergence, stopped, aimed = 0, [], None, goal
     for _ in range(_ROUNDS):
         problem = Problem(
-            FeederObjective(sweep, goal, steps, task.rolls), task.max_moves, known, task.deadline, progress
+            FeederObjective(sweep, aimed, steps, task.rolls), task.max_moves, known, task.deadline, progress
         )
         stopped = _run(task, problem, rng)
         convergence += _convergence(task, problem, steps, evaluations)
@@ -70,7 +73,7 @@ def search(task: Task, seed: int, progress: Callable[[float], None] | None = Non
             judged = {choice.tobytes(): (cost, choice) for cost, choice in problem.leaders}
             judged.setdefault(known[0].tobytes(), (problem.cost_of(known[0]), known[0]))
             break
-        finalists = [choice for _, choice in problem.leaders[:_FINALISTS]]
+        finalists = [choice for _, choice in problem.leaders[: _FINALISTS * (1 + sweep.network.acts_over_time)]]
         choices = np.array(finalists + [choice for choice in known if choice.tobytes() not in judged])
         exact, seen = outcome(sweep, choices, every), outcome(sweep, choices, steps)
         judged.update(
@@ -80,9 +83,13 @@ def search(task: Task, seed: int, progress: Callable[[float], None] | None = Non
         missed = goal.excess(exact.extreme) > goal.excess(seen.extreme) + 1e-7
         if goal.aim is not None:
             missed[:, goal.aim] = exact.extreme[:, goal.aim] > seen.extreme[:, goal.aim] * (1 + 1e-7)
-        if stopped or not missed[0].any():
+        more = steps.including(sweep.network, exact.step[missed].tolist())
+        is_met = goal.shortfall(exact)[: len(finalists)].min() <= goal.shortfall(seen)[0]
+        if stopped or not missed[0].any() or (more is steps and is_met):
             break
-        steps = steps.including(sweep.network, exact.step[missed].tolist())
+        if more is steps:
+            aimed = aimed.tightened(abs(exact.extreme[0] - seen.extreme[0]) * (goal.excess(exact.extreme[0]) > 0))
+        steps = more
         known = [known[0], min(judged.values(), key=lambda entry: entry[0])[1], *finalists]
     leaders = sorted(judged.values(), key=lambda entry: entry[0])
     value = float(goal.value(outcome(sweep, leaders[0][1][None], every))[0])

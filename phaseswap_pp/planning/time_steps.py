@@ -1,6 +1,6 @@
 """The time steps that a search prices: a few that stand for all, so that its cost does not grow with the series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from phaseswap_pp.network.model import Network
 
 _ALL_UP_TO = 32
 _LEAST, _MOST = 8, 128
+_FEWEST, _DEAR_WORK = 2, 200_000  # On a large feeder, two steps stand for loads that all follow one shape.
 _BLOCK = 4096
 
 
@@ -16,34 +17,37 @@ class Steps:
     """Losses are the mean over rows up to `counted`. Limits apply from row `first_real`: the rest never happen."""
 
     values: np.ndarray
+    origin: np.ndarray  # The step of the series that each row was made from.
     counted: int
     first_real: int = 0
-    real: tuple[int, ...] = ()  # The steps of the series that follow the representative ones.
+    is_exact: bool = False  # Whether it gives the figures that are reported.
 
     @classmethod
     def every(cls, network: Network) -> "Steps":
-        return cls(network.demand.values, network.demand.steps)
+        return cls(network.demand.values, np.arange(network.demand.steps), network.demand.steps, is_exact=True)
 
-    @property
-    def is_exact(self) -> bool:
-        return self.first_real == 0
+    @classmethod
+    def each_alone(cls, network: Network) -> "Steps":
+        """Every step, but with taps that are continuous."""
+        return replace(cls.every(network), is_exact=not network.acts_over_time)
 
     def including(self, network: Network, steps: list[int]) -> "Steps":
-        new = [step for step in dict.fromkeys(steps) if step not in self.real]
-        if self.is_exact or not new:
+        new = [step for step in dict.fromkeys(steps) if step not in self.origin[self.first_real :]]
+        if not new:
             return self
         values = np.concatenate([self.values, network.demand.values[new]])
-        return Steps(values, self.counted, self.first_real, (*self.real, *new))
+        return Steps(values, np.append(self.origin, new), self.counted, self.first_real)
 
 
-def representative_steps(network: Network, loss_kw: np.ndarray, *, matched: bool = True) -> Steps:
+def representative_steps(network: Network, loss_kw: np.ndarray, work: int, *, matched: bool = True) -> Steps:
     """Steps spread evenly over the range of losses, then bent to have the whole series' mean and covariance.
 
     Losses are nearly quadratic in the powers, so those two moments give nearly the exact mean loss of any plan.
     """
     demand = network.demand
-    if demand.steps <= _ALL_UP_TO:
-        return Steps.every(network)
+    is_dear = work > _DEAR_WORK and network.acts_over_time
+    if demand.steps <= (_FEWEST if is_dear else _ALL_UP_TO):
+        return Steps.each_alone(network)
     size = np.zeros(demand.values.shape[1])
     np.add.at(size, demand.p_column, abs(demand.scale.real))
     np.add.at(size, demand.q_column, abs(demand.scale.imag))
@@ -61,11 +65,13 @@ def representative_steps(network: Network, loss_kw: np.ndarray, *, matched: bool
     variance, axes = np.linalg.eigh(basis.T @ times(basis))
     rank = int((variance > 1e-9 * variance.max(initial=0)).sum())
     number = min(max(_LEAST, 8 * (rank // 8 + 1)), _MOST)
+    number = _FEWEST if is_dear and rank < _FEWEST else number
     if number >= demand.steps:
-        return Steps.every(network)
-    picked = demand.values[np.argsort(loss_kw)[((np.arange(number) + 0.5) * demand.steps / number).astype(int)]]
+        return Steps.each_alone(network)
+    origin = np.argsort(loss_kw)[((np.arange(number) + 0.5) * demand.steps / number).astype(int)]
+    picked = demand.values[origin]
     if not matched or not rank:
-        return Steps(picked, number, number)
+        return Steps(picked, origin, number, number)
 
     kept = rank if rank < number else number // 2
     axes, spread = (basis @ axes)[:, -kept:], np.sqrt(variance[-kept:])
@@ -78,4 +84,4 @@ def representative_steps(network: Network, loss_kw: np.ndarray, *, matched: bool
         probes = np.linalg.qr(rng.standard_normal((len(size), number - 1 - kept)))[0]
         noise = flat @ left[:, kept:] @ probes.T
         change += noise * np.sqrt(lacking / noise.var(axis=0))
-    return Steps(mean + np.divide(change, size, out=np.zeros_like(change), where=size > 0), number, number)
+    return Steps(mean + np.divide(change, size, out=np.zeros_like(change), where=size > 0), origin, number, number)

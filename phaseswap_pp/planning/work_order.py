@@ -7,7 +7,7 @@ import numpy as np
 from phaseswap_pp.planning.goal import Goal
 from phaseswap_pp.planning.pricing import Outcome, outcome
 from phaseswap_pp.planning.time_steps import Steps
-from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.search.problem import single_moves
 
 _WORK = 8 * 10**9
@@ -25,11 +25,12 @@ class WorkOrder:
         return self.stages[-1]
 
 
-def work_order(sweep: Sweep, goal: Goal, steps: Steps, choice: np.ndarray) -> WorkOrder | None:
+def work_order(sweep: ActingSweep, goal: Goal, steps: Steps, choice: np.ndarray) -> WorkOrder | None:
     """None if a stage on the way has no solution."""
     every = Steps.every(sweep.network)
     # What is ordered exactly costs the square of the moves; long series and long plans use the representative steps.
-    pricing = every if np.count_nonzero(choice) ** 2 * sweep.work * every.counted < _WORK else steps
+    is_cheap = np.count_nonzero(choice) ** 2 * sweep.work * every.counted < _WORK
+    pricing = every if is_cheap and not sweep.network.acts_over_time else steps
     while True:
         choice = _without_idle_moves(sweep, goal, pricing, every, choice)
         points = _greedy_order(sweep, goal, pricing, choice)
@@ -47,7 +48,7 @@ def work_order(sweep: Sweep, goal: Goal, steps: Steps, choice: np.ndarray) -> Wo
         choice = stages[too_little.argmax()]
 
 
-def _without_idle_moves(sweep: Sweep, goal: Goal, steps: Steps, every: Steps, choice: np.ndarray) -> np.ndarray:
+def _without_idle_moves(sweep: ActingSweep, goal: Goal, steps: Steps, every: Steps, choice: np.ndarray) -> np.ndarray:
     """Undo each move that the plan is no worse without."""
 
     def costs(choices: np.ndarray, over: Steps) -> np.ndarray:
@@ -68,7 +69,7 @@ def _without_idle_moves(sweep: Sweep, goal: Goal, steps: Steps, every: Steps, ch
     return (choice, kept)[costs(np.array([choice, kept]), every).argmin()]
 
 
-def _greedy_order(sweep: Sweep, goal: Goal, steps: Steps, choice: np.ndarray) -> list[int]:
+def _greedy_order(sweep: ActingSweep, goal: Goal, steps: Steps, choice: np.ndarray) -> list[int]:
     """Each next move is the best of those left. On a large study, of those that looked best or waited longest."""
     left, stage, order = np.flatnonzero(choice), np.zeros_like(choice), list[int]()
     tried = max(_SHORTLIST, _WORK // (sweep.work * len(steps.values) * max(len(left), 1)))

@@ -8,6 +8,7 @@ from scipy import sparse
 # What the kernel reports for each solve, beside the loss.
 V_MIN, V_MAX, LOADING, UNBALANCE, NEUTRAL = range(5)
 EXTREMES = 5
+SERIES_EMF, SHUNT_CURRENT, CAPACITOR_STEP = range(3)  # The kinds of controlled source.
 
 
 class Rows(NamedTuple):
@@ -75,17 +76,62 @@ class QuantityRows(NamedTuple):
     """Monitored quantities, each a row over the voltages and then the currents. `bounds` parts them by kind."""
 
     rows: Rows
-    bounds: np.ndarray  # Voltages, loadings, negative sequences, neutrals, positive sequences.
+    bounds: np.ndarray  # Voltages, loadings, negative sequences, neutrals, positive sequences, controls' signals.
+
+
+class Sources(NamedTuple):
+    """Source k is a gain, which follows from its kind and its control's setting, times row k of `drive`."""
+
+    first: int  # Their place in the state.
+    kind: np.ndarray
+    control: np.ndarray
+    level: np.ndarray  # The tap in the factors, or the setting above which a capacitor step is on.
+    in_factors: np.ndarray  # Whether that step is.
+    drive: Rows
+    rows: np.ndarray
+    injection: Rows  # Into those rows.
+    conductors: np.ndarray
+    through: Rows  # Those conductors.
+    lossy: np.ndarray
+
+
+class TapRule(NamedTuple):
+    """How continuous taps reach their targets."""
+
+    order: np.ndarray  # The regulators that do, from the source outwards.
+    response: np.ndarray  # Of their sensed volts to their taps, in that order.
+    signals: Rows  # A voltage and a current for each phase that each regulator may sense.
+    first_phase: np.ndarray
+    preference: np.ndarray  # 1 for the highest phase, −1 for the lowest.
+    ldc: np.ndarray
+    ldc_z: np.ndarray
+    lowest: np.ndarray
+    highest: np.ndarray
 
 
 class Work(NamedTuple):
-    state: np.ndarray  # Voltages of the rows, ground, then the conductors' currents.
+    state: np.ndarray  # Voltages of the rows, ground, the conductors' currents, then the controlled sources.
     current: np.ndarray
     drop: np.ndarray
     switch: np.ndarray
     power: np.ndarray
     across: np.ndarray
     scratch: np.ndarray
+    sources: np.ndarray
+    settings: np.ndarray  # The first three parts of `Positions`.
+    tap_change: np.ndarray
+
+
+class Batch(NamedTuple):
+    """Solve number k is candidate k // steps at step k % steps."""
+
+    solves: np.ndarray
+    choices: np.ndarray
+    values: np.ndarray  # A row for each step.
+    positions: np.ndarray  # A row for each solve. Taps that follow a target are written back.
+    start: np.ndarray
+    monitor: np.ndarray
+    tolerance: float
 
 
 class Output(NamedTuple):

@@ -1,7 +1,6 @@
 """The paper's Algorithm 1, compiled, for eight solves at a time."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -11,15 +10,19 @@ from phaseswap_pp.powerflow.arrays import (
     UNBALANCE,
     V_MAX,
     V_MIN,
+    Batch,
     Conductors,
     Factors,
     Legs,
     Links,
     Output,
     QuantityRows,
-    Rows,
+    Sources,
+    TapRule,
     Work,
 )
+from phaseswap_pp.powerflow.complex_lanes import Vector, add, get, product, put
+from phaseswap_pp.powerflow.control_kernel import add_source_currents, drive_sources, move_taps
 from phaseswap_pp.powerflow.lanes import LANES, if_above, load, power, spread, sqrt, store
 from phaseswap_pp.runtime.compilation import inlined, kernel
 
@@ -28,37 +31,6 @@ _PATIENCE = 25  # A lane whose step has not shrunk in this many iterations will 
 _EASED_TOLERANCE = 1e-4
 _REACTIVE, _BAND = 9, 18  # Offsets into Law.row().
 
-Vector = Any
-
-
-@inlined
-def _get(array: np.ndarray, index: int) -> tuple[Vector, Vector]:
-    return load(array, 2 * index), load(array, 2 * index + 1)
-
-
-@inlined
-def _put(array: np.ndarray, index: int, real: Vector, imag: Vector) -> None:
-    store(array, 2 * index, real)
-    store(array, 2 * index + 1, imag)
-
-
-@inlined
-def _add(array: np.ndarray, index: int, real: Vector, imag: Vector) -> None:
-    old_real, old_imag = _get(array, index)
-    _put(array, index, old_real + real, old_imag + imag)
-
-
-@inlined
-def _product(matrix: Rows, row: int, vector: np.ndarray) -> tuple[Vector, Vector]:
-    rr = ii = ri = ir = spread(0.0)
-    for entry in range(matrix.start[row], matrix.start[row + 1]):
-        real, imag = _get(vector, matrix.column[entry])
-        rr = rr + matrix.real[entry] * real
-        ii = ii + matrix.imag[entry] * imag
-        ri = ri + matrix.real[entry] * imag
-        ir = ir + matrix.imag[entry] * real
-    return rr - ii, ri + ir
-
 
 @inlined
 def _linked(
@@ -66,7 +38,7 @@ def _linked(
 ) -> tuple[Vector, Vector]:
     for entry in range(links.start[row], links.start[row + 1]):
         closed = load(switch, links.switch[entry])
-        other_real, other_imag = _get(vector, links.other[entry])
+        other_real, other_imag = get(vector, links.other[entry])
         real, imag = real + closed * other_real, imag + closed * other_imag
     return real, imag
 
@@ -75,10 +47,10 @@ def _linked(
 def _gather_currents(factors: Factors, work: Work) -> None:
     """The backward sweep: currents add up towards the source."""
     for row in factors.core:
-        real, imag = _get(work.current, row)
+        real, imag = get(work.current, row)
         real, imag = _linked(factors.feeds, row, work.switch, work.current, real, imag)
-        less_real, less_imag = _product(factors.lower, row, work.current)
-        _put(work.current, row, real - less_real, imag - less_imag)
+        less_real, less_imag = product(factors.lower, row, work.current)
+        put(work.current, row, real - less_real, imag - less_imag)
 
 
 @inlined
@@ -86,11 +58,11 @@ def _spread_voltages(factors: Factors, rows: np.ndarray, work: Work) -> None:
     """The forward sweep: voltages follow from the source outwards (equation 8)."""
     for place in range(len(rows) - 1, -1, -1):
         row = rows[place]
-        real, imag = _product(factors.impedance, row, work.current)
+        real, imag = product(factors.impedance, row, work.current)
         real, imag = real + factors.no_load[row].real, imag + factors.no_load[row].imag
         real, imag = _linked(factors.fed_by, row, work.switch, work.state, real, imag)
-        less_real, less_imag = _product(factors.upper, row, work.state)
-        _put(work.state, row, real - less_real, imag - less_imag)
+        less_real, less_imag = product(factors.upper, row, work.state)
+        put(work.state, row, real - less_real, imag - less_imag)
 
 
 @inlined
@@ -134,37 +106,40 @@ def _draw_currents(factors: Factors, legs: Legs, eased: int, work: Work) -> Vect
     """Returns the largest squared change of a leg's voltage, per unit; NaN if any is NaN."""
     ground = len(factors.every)
     for row in factors.core:
-        _put(work.current, row, spread(0.0), spread(0.0))
+        put(work.current, row, spread(0.0), spread(0.0))
     for row in factors.corrected:
-        real, imag = _product(factors.correction, row, work.state)
-        _put(work.current, row, real, imag)
+        real, imag = product(factors.correction, row, work.state)
+        put(work.current, row, real, imag)
     largest = poison = spread(0.0)
     for leg in range(len(legs.start)):
         start, end = legs.start[leg], legs.end[leg]
-        start_real, start_imag = _get(work.state, start)
-        end_real, end_imag = _get(work.state, end)
+        start_real, start_imag = get(work.state, start)
+        end_real, end_imag = get(work.state, end)
         real, imag = start_real - end_real, start_imag - end_imag
-        old_real, old_imag = _get(work.across, leg)
-        _put(work.across, leg, real, imag)
+        old_real, old_imag = get(work.across, leg)
+        put(work.across, leg, real, imag)
         step_real, step_imag = real - old_real, imag - old_imag
         change = (step_real * step_real + step_imag * step_imag) * legs.inverse_base_squared[leg]
         largest, poison = if_above(change, largest, change, largest), poison + change
-        p, q = _get(work.power, leg)
+        p, q = get(work.power, leg)
         real, imag = _leg_current(legs, leg, eased, p, q, real, imag)
-        _add(work.current, start, 0.0 - real, 0.0 - imag)
+        add(work.current, start, 0.0 - real, 0.0 - imag)
         if end != ground:
-            _add(work.current, end, real, imag)
+            add(work.current, end, real, imag)
     return largest + 0.0 * poison
 
 
 @inlined
-def _iterate(factors: Factors, legs: Legs, eased: int, work: Work, tolerance: float) -> int:
+def _iterate(
+    factors: Factors, legs: Legs, sources: Sources, rule: TapRule, eased: int, work: Work, tolerance: float
+) -> int:
     """Returns a bit for each lane that failed."""
     failed = 0
     store(work.scratch, 1, math.inf)
     for iteration in range(MAX_ITERATIONS):
         _spread_voltages(factors, factors.core, work)
-        store(work.scratch, 0, _draw_currents(factors, legs, eased, work))
+        store(work.scratch, 0, _draw_currents(factors, legs, eased, work) + move_taps(rule, work))
+        drive_sources(sources, work)
         _gather_currents(factors, work)
         moving = 0
         for lane in range(LANES):
@@ -186,24 +161,24 @@ def _iterate(factors: Factors, legs: Legs, eased: int, work: Work, tolerance: fl
 def _loss(conductors: Conductors, first_current: int, work: Work) -> Vector:
     """Drops E (equation 13), currents J (equation 12) and the loss Re(E·conj J) (equation 11)."""
     for conductor in range(len(conductors.start)):
-        start_real, start_imag = _get(work.state, conductors.start[conductor])
-        end_real, end_imag = _get(work.state, conductors.end[conductor])
+        start_real, start_imag = get(work.state, conductors.start[conductor])
+        end_real, end_imag = get(work.state, conductors.end[conductor])
         emf = conductors.emf[conductor]
-        _put(work.drop, conductor, start_real - end_real - emf.real, start_imag - end_imag - emf.imag)
+        put(work.drop, conductor, start_real - end_real - emf.real, start_imag - end_imag - emf.imag)
     loss = spread(0.0)
     for conductor in range(len(conductors.start)):
-        real, imag = _product(conductors.admittance, conductor, work.drop)
-        _put(work.state, first_current + conductor, real, imag)
-        drop_real, drop_imag = _get(work.drop, conductor)
+        real, imag = product(conductors.admittance, conductor, work.drop)
+        put(work.state, first_current + conductor, real, imag)
+        drop_real, drop_imag = get(work.drop, conductor)
         loss = loss + conductors.lossy[conductor] * (drop_real * real + drop_imag * imag)
     return loss
 
 
 @inlined
 def _phasor(quantities: QuantityRows, quantity: int, state: np.ndarray) -> tuple[Vector, Vector]:
-    real, imag = _product(quantities.rows, quantity, state)
+    real, imag = product(quantities.rows, quantity, state)
     if quantities.bounds[2] <= quantity < quantities.bounds[3]:  # The negative sequence, as a share of the positive.
-        base_real, base_imag = _product(quantities.rows, quantity - quantities.bounds[2] + quantities.bounds[4], state)
+        base_real, base_imag = product(quantities.rows, quantity - quantities.bounds[2] + quantities.bounds[4], state)
         inverse = 1.0 / (base_real * base_real + base_imag * base_imag)
         return (real * base_real + imag * base_imag) * inverse, (imag * base_real - real * base_imag) * inverse
     return real, imag
@@ -219,9 +194,9 @@ def _find_extremes(quantities: QuantityRows, work: Work) -> None:
             squared, at = real * real + imag * imag, float(quantity)
             high, high_at = if_above(squared, high, squared, high), if_above(squared, high, at, high_at)
             low, low_at = if_above(low, squared, squared, low), if_above(low, squared, at, low_at)
-        _put(work.scratch, 1 + metric, sqrt(high), high_at)
+        put(work.scratch, 1 + metric, sqrt(high), high_at)
         if metric == V_MAX:
-            _put(work.scratch, 1 + V_MIN, sqrt(low), low_at)
+            put(work.scratch, 1 + V_MIN, sqrt(low), low_at)
 
 
 @inlined
@@ -230,56 +205,76 @@ def _copy_out(source: np.ndarray, index: int, target: np.ndarray, first: int, us
         target[first + lane, column] = complex(source[2 * index * LANES + lane], source[(2 * index + 1) * LANES + lane])
 
 
+@inlined
+def _load_lanes(factors: Factors, legs: Legs, work: Work, batch: Batch, first: int, used: int, anew: bool) -> None:
+    """Lanes that are left over repeat the last solve."""
+    steps = len(batch.values)
+    for lane in range(LANES):
+        solve = first + min(lane, used - 1)
+        candidate, step = divmod(batch.solves[solve], steps)
+        for switch in range(len(factors.switch_point)):
+            option = batch.choices[candidate, factors.switch_point[switch]]
+            work.switch[switch * LANES + lane] = (factors.switch_options[switch] >> option) & 1
+        for column in range(len(work.settings) // LANES):
+            work.settings[column * LANES + lane] = batch.positions[solve, column]
+        if steps > 1 or anew:
+            for leg in range(len(legs.start)):
+                work.power[2 * leg * LANES + lane] = legs.scale[leg].real * batch.values[step, legs.p_column[leg]]
+                work.power[(2 * leg + 1) * LANES + lane] = legs.scale[leg].imag * batch.values[step, legs.q_column[leg]]
+
+
+@inlined
+def _unload_lanes(
+    quantities: QuantityRows, work: Work, batch: Batch, output: Output, first: int, used: int, failed: int
+) -> None:
+    for lane in range(used):
+        output.loss[first + lane] = math.nan if failed >> lane & 1 else work.scratch[lane]
+        for metric in range(output.extreme.shape[1]):
+            output.extreme[first + lane, metric] = work.scratch[(2 + 2 * metric) * LANES + lane]
+            output.where[first + lane, metric] = int(work.scratch[(3 + 2 * metric) * LANES + lane])
+        for column in range(len(work.settings) // LANES):
+            batch.positions[first + lane, column] = work.settings[column * LANES + lane]
+    for column in range(len(batch.monitor)):
+        real, imag = _phasor(quantities, batch.monitor[column], work.state)
+        put(work.scratch, 0, real, imag)
+        _copy_out(work.scratch, 0, output.monitored, first, used, column)
+    for column in range(output.state.shape[1]):
+        _copy_out(work.state, column, output.state, first, used, column)
+
+
 @kernel
 def solve_range(
     factors: Factors,
     legs: Legs,
     conductors: Conductors,
     quantities: QuantityRows,
+    sources: Sources,
+    rule: TapRule,
     work: Work,
+    batch: Batch,
     output: Output,
-    choices: np.ndarray,
-    values: np.ndarray,
-    start: np.ndarray,
-    monitor: np.ndarray,
-    tolerance: float,
     first_solve: int,
     last_solve: int,
 ) -> None:
-    """Solve number k is candidate k // steps at step k % steps, where `values` has a row for each step."""
-    steps = len(values)
     for first in range(first_solve, last_solve, LANES):
         used = min(LANES, last_solve - first)
-        for lane in range(LANES):
-            candidate, step = divmod(first + min(lane, used - 1), steps)
-            for switch in range(len(factors.switch_point)):
-                option = choices[candidate, factors.switch_point[switch]]
-                work.switch[switch * LANES + lane] = (factors.switch_options[switch] >> option) & 1
-            if steps > 1 or first == first_solve:
-                for leg in range(len(legs.start)):
-                    work.power[2 * leg * LANES + lane] = legs.scale[leg].real * values[step, legs.p_column[leg]]
-                    work.power[(2 * leg + 1) * LANES + lane] = legs.scale[leg].imag * values[step, legs.q_column[leg]]
+        _load_lanes(factors, legs, work, batch, first, used, first == first_solve)
         for row in factors.core:
-            _put(work.current, row, spread(start[row].real), spread(start[row].imag))
+            put(work.current, row, spread(batch.start[row].real), spread(batch.start[row].imag))
+        for source in range(len(sources.kind)):
+            put(work.state, sources.first + source, spread(0.0), spread(0.0))
         failed = 0
         for stage in range(0 if legs.eased else 1, 2):
             for leg in range(len(legs.start)):
-                _put(work.across, leg, spread(0.0), spread(0.0))
-            failed = _iterate(factors, legs, 0 if stage else legs.eased, work, tolerance if stage else _EASED_TOLERANCE)
+                put(work.across, leg, spread(0.0), spread(0.0))
+            eased, tolerance = (0, batch.tolerance) if stage else (legs.eased, _EASED_TOLERANCE)
+            failed = _iterate(factors, legs, sources, rule, eased, work, tolerance)
         _spread_voltages(factors, factors.every, work)
-        store(work.scratch, 0, _loss(conductors, len(factors.every) + 1, work))
+        first_current = len(factors.every) + 1
+        loss = _loss(conductors, first_current, work)
+        store(work.scratch, 0, loss + add_source_currents(sources, first_current, work))
         _find_extremes(quantities, work)
-        for lane in range(used):
-            output.loss[first + lane] = math.nan if failed >> lane & 1 else work.scratch[lane]
-            for metric in range(output.extreme.shape[1]):
-                output.extreme[first + lane, metric] = work.scratch[(2 + 2 * metric) * LANES + lane]
-                output.where[first + lane, metric] = int(work.scratch[(3 + 2 * metric) * LANES + lane])
-        for column in range(len(monitor)):
-            real, imag = _phasor(quantities, monitor[column], work.state)
-            _put(work.scratch, 0, real, imag)
-            _copy_out(work.scratch, 0, output.monitored, first, used, column)
-        for column in range(output.state.shape[1]):
-            _copy_out(work.state, column, output.state, first, used, column)
+        _unload_lanes(quantities, work, batch, output, first, used, failed)
 
 
 @kernel
@@ -294,8 +289,8 @@ def leg_currents(
                 drawn, voltage = powers[first + lane, column], across[first + lane, column]
                 scratch[lane], scratch[LANES + lane] = drawn.real, drawn.imag
                 scratch[2 * LANES + lane], scratch[3 * LANES + lane] = voltage.real, voltage.imag
-            p, q = _get(scratch, 0)
-            real, imag = _get(scratch, 1)
+            p, q = get(scratch, 0)
+            real, imag = get(scratch, 1)
             real, imag = _leg_current(legs, which[column], 0, p, q, real, imag)
-            _put(scratch, 2, real, imag)
+            put(scratch, 2, real, imag)
             _copy_out(scratch, 2, out, first, used, column)

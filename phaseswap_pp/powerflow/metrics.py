@@ -1,13 +1,15 @@
 """The figures of one solved candidate that an engineer reads."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from phaseswap_pp.errors import InputError
-from phaseswap_pp.network.model import NO_PHASE
+from phaseswap_pp.network.model import NO_PHASE, Network
+from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.arrays import NEUTRAL, UNBALANCE, V_MAX, V_MIN
-from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.powerflow.positions import Positions
 from phaseswap_pp.results.records import ByPhase, State
 
 _VALUES_AT_ONCE = 1_000_000
@@ -16,10 +18,11 @@ _VALUES_AT_ONCE = 1_000_000
 class Measurement(NamedTuple):
     state: State
     loss_kw: np.ndarray  # At each step.
+    band_pu: np.ndarray  # The lowest and the highest voltage at each step.
     loading: np.ndarray  # The highest of each branch, as a share of its rating.
 
 
-def measure(sweep: Sweep, choice: np.ndarray) -> Measurement:
+def measure(sweep: ActingSweep, choice: np.ndarray) -> Measurement:
     network, incidence, quantities = sweep.network, sweep.incidence, sweep.quantities
     values, conductors = network.demand.values, len(incidence.start)
     size = 16 * max(1, _VALUES_AT_ONCE // (sweep.board.rows + conductors) // 16)
@@ -27,7 +30,7 @@ def measure(sweep: Sweep, choice: np.ndarray) -> Measurement:
     head, nema, loading = np.zeros(3), 0.0, np.zeros(len(network.branches))
     parts = []
     for start in range(0, len(values), size):
-        solved = sweep.solve(choice[None], values[start : start + size], full=True)
+        solved = sweep.reported(choice, slice(start, start + size))
         check_solved(solved.loss_kw[0], start, len(values))
         parts.append((solved.loss_kw[0], solved.extreme[0], solved.where[0]))
         voltage, current = np.ascontiguousarray(solved.voltage[0].T), np.ascontiguousarray(solved.current[0].T)
@@ -59,7 +62,16 @@ def measure(sweep: Sweep, choice: np.ndarray) -> Measurement:
         v_min_bus=bus(where[lowest, V_MIN]),
         v_max_bus=bus(where[highest, V_MAX]),
     )
-    return Measurement(state, loss_kw, loading)
+    if network.acts_over_time:
+        state = _with_operations(state, network, sweep.settings(choice))
+    return Measurement(state, loss_kw, extreme[:, [V_MIN, V_MAX]], loading)
+
+
+def _with_operations(state: State, network: Network, settings: np.ndarray) -> State:
+    """From each step to the next. A continuous tap has no operations to count."""
+    change = Positions.of(abs(np.diff(settings, axis=0)), network)
+    taps = change.tap / np.array([each.step or np.inf for each in network.regulators])
+    return replace(state, tap_operations=int(np.rint(taps).sum()), capacitor_switchings=int(change.in_service.sum()))
 
 
 def by_phase(values: np.ndarray) -> ByPhase:
@@ -79,7 +91,7 @@ def _nema(triples: np.ndarray) -> float:
     return float(abs(between / between.mean(axis=1, keepdims=True) - 1).max(initial=0))
 
 
-def _shared_out(sweep: Sweep, choice: np.ndarray, watts: np.ndarray, squared_amps: np.ndarray) -> np.ndarray:
+def _shared_out(sweep: ActingSweep, choice: np.ndarray, watts: np.ndarray, squared_amps: np.ndarray) -> np.ndarray:
     """A line's phase conductor has its own loss. The rest of a branch's is shared by squared current."""
     incidence = sweep.incidence
     phase, watts = sweep.board.phases(choice)[incidence.start], watts * incidence.lossy

@@ -1,7 +1,8 @@
 """The batched power flow: one factorisation, then any candidates at any time steps."""
 
 import copy
-from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -12,20 +13,23 @@ from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.network.voltage_laws import CONSTANT_POWER
 from phaseswap_pp.powerflow import arrays, kernel
 from phaseswap_pp.powerflow.arrays import Rows, indices
+from phaseswap_pp.powerflow.capacitor_switches import CapacitorSwitches
+from phaseswap_pp.powerflow.control_sources import ControlSources
 from phaseswap_pp.powerflow.factorise import SingularError, factorise
 from phaseswap_pp.powerflow.incidence import build_incidence
 from phaseswap_pp.powerflow.lanes import LANES, workspace
+from phaseswap_pp.powerflow.positions import base_positions
 from phaseswap_pp.powerflow.quantities import build_quantities
+from phaseswap_pp.powerflow.tap_changers import TapChangers
 from phaseswap_pp.runtime.threads import available_cores, in_threads
 
 TOLERANCE_PU = 1e-10
 _WORK_PER_THREAD = 1_000_000  # Below this, handing work to a thread costs more than it saves.
-_NOTHING = np.zeros(0, dtype=np.int64)
+NOTHING = np.zeros(0, dtype=np.int64)
 
 
-@dataclass(frozen=True, eq=False)
-class Solutions:
-    """Arrays whose first two axes are the candidate and the step."""
+class Solutions(NamedTuple):
+    """Arrays whose first two axes are the candidate and the step; or, of chosen solves, whose first is the solve."""
 
     loss_kw: np.ndarray  # NaN where there is no solution.
     extreme: np.ndarray  # See `layout.V_MIN` and the rest.
@@ -33,21 +37,34 @@ class Solutions:
     monitored: np.ndarray
     voltage: np.ndarray  # Of the switchboard's rows and, last, ground. Empty unless asked for.
     current: np.ndarray
+    sources: np.ndarray  # The controlled ones.
+    positions: np.ndarray  # See `Positions`.
+
+    @property
+    def band_pu(self) -> np.ndarray:
+        """The lowest and the highest voltage."""
+        return self.extreme[..., [arrays.V_MIN, arrays.V_MAX]]
 
 
 class Sweep:
     def __init__(self, tree: FeederTree, board: Switchboard, threads: int | None = None) -> None:
-        self.network, self.board = board.network, board
+        self.tree, self.network, self.board = tree, board.network, board
         self.threads = threads or available_cores()
         self.incidence = build_incidence(board)
         self.quantities = build_quantities(tree, self.incidence)
+        self.sources = ControlSources(board, self.incidence)
+        self.tap_changers = TapChangers(self.network.regulators)
+        self.switches = CapacitorSwitches(board)
+        self.tap_signal_rows = self.sources.signal_rows(self.tap_changers.signals)
+        self._bank_signal_rows = self.sources.signal_rows(self.switches.signals)
+        self.base_positions = base_positions(self.network)
         self._works: list[arrays.Work] = []
         legs = [self.network.legs[index] for index in self.incidence.legs]
         nominal = np.conj(self.network.mean_power[self.incidence.legs]) / np.array([leg.base_v for leg in legs]) ** 2
         # A node that only loads hold in place, such as a floating star point, needs their admittance in the matrix.
         for anchors in (np.zeros_like(nominal), nominal):
             self.anchors = anchors
-            if self._prepare(tree):
+            if self._prepare():
                 return
         raise InputError(
             "The base case has no solution: the power flow does not converge. The network is overloaded, or a load "
@@ -57,15 +74,16 @@ class Sweep:
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_works": []}
 
-    def _prepare(self, tree: FeederTree) -> bool:
+    def _prepare(self) -> bool:
         try:
             self.factors, self._place, self._admittance = factorise(
-                tree, self.board, self.incidence, self.anchors, _NOTHING
+                self.tree, self.board, self.incidence, self.anchors, self.sources.rows
             )
         except SingularError:
             return False
         incidence, place = self.incidence, self._place
         self.legs = self._leg_arrays()
+        self._sources, self.tap_rule = self.sources.for_kernel(place), self.sources.tap_rule(place)
         self._conductors = arrays.Conductors(
             indices(place[incidence.start]),
             indices(place[incidence.end]),
@@ -80,27 +98,41 @@ class Sweep:
         )
         # Roughly the multiplications in one solve. Searches size their effort by it, never by the clock.
         self.work = int(10 * (iterated + 3 * len(factors.core) + 8 * len(incidence.legs)))
-        self.work += 3 * incidence.primitive.nnz + len(self._quantity_rows.rows.column)
+        self.work += 3 * incidence.primitive.nnz + len(self._quantity_rows.rows.column) + 200 * self.sources.count
         self._works = []
         self._start = np.zeros(self.board.rows, dtype=complex)
         if self.network.start_v is not None:
             self._start_from(self.network.start_v[self.board.resolve(self.board.unchanged())[:-1]])
-        typical = self.network.demand.values.mean(axis=0, keepdims=True)
         if not self.anchors.any():  # From the solution itself, even an unstable iteration seems to converge.
             self._start = 0.99 * self._start
-        base = self.solve(self.board.unchanged()[None], typical, full=True)
+        base = self._solve_typical()
         if np.isnan(base.loss_kw).any():
             return False
         self._start_from(base.voltage[0, 0, :-1])
         if self.network.has_jumps:
             # Of several solutions, take the one that a fresh solve finds, if the base case is that one.
             plain, self.legs = self.legs, self.legs._replace(eased=len(self.legs.laws) // 2)
-            fresh = self.solve(self.board.unchanged()[None], typical).loss_kw
+            fresh = self._solve_typical().loss_kw
             if self.network.series is None and not np.allclose(fresh, base.loss_kw, rtol=1e-7, atol=0):
                 self.legs = plain
         return True
 
-    def started_from_base(self) -> "Sweep":
+    def _solve_typical(self) -> Solutions:
+        """The base case at the mean powers; but the taps in the factors belong to the model's own."""
+        sweep, values = self, self.network.demand.values.mean(axis=0, keepdims=True)
+        if self.network.controls_act:
+            sweep, values = self.at_snapshot(), self.network.snapshot.values
+        return sweep.solve(self.board.unchanged()[None], values, full=True)
+
+    def at_snapshot(self) -> Self:
+        """The same, for the model's own powers in place of the series."""
+        other, ones = copy.copy(self), np.zeros_like(self.legs.p_column)
+        other.legs = self.legs._replace(
+            scale=self.network.snapshot.scale[self.incidence.legs], p_column=ones, q_column=ones
+        )
+        return other
+
+    def started_from_base(self) -> Self:
         """The same, but iterating straight from the base case's voltages."""
         other = copy.copy(self)
         other.legs = self.legs._replace(eased=0)
@@ -136,7 +168,8 @@ class Sweep:
         quantities, nodes = self.quantities, self.network.nodes
         conductors = len(self.incidence.start)
         size = self.board.rows + 1 + conductors
-        voltages = sparse.csr_array((np.ones(nodes), (np.arange(nodes), self._place[:nodes])), shape=(nodes, size))
+        rows = sparse.eye_array(size, format="csr")[self._place[:-1]]
+        voltages = rows[:nodes]
         currents = sparse.eye_array(conductors, size, k=size - conductors)
         groups = [
             quantities.voltage @ voltages,
@@ -145,46 +178,64 @@ class Sweep:
             quantities.neutral @ currents,
             quantities.positive @ voltages,
         ]
+        groups += [volts @ rows + amps @ currents for volts, amps in (self.tap_signal_rows, self._bank_signal_rows)]
         self.quantity_bounds = np.cumsum([0] + [group.shape[0] for group in groups])
+        self.tap_signals, self.capacitor_signals = (np.arange(*edges) for edges in pairwise(self.quantity_bounds[-3:]))
         self._quantity_rows = arrays.QuantityRows(Rows.of(sparse.vstack(groups)), self.quantity_bounds)
 
     def solve(
         self,
         choices: np.ndarray,
         values: np.ndarray,
+        positions: np.ndarray | None = None,
         *,
-        monitor: np.ndarray = _NOTHING,
+        only: np.ndarray | None = None,
+        monitor: np.ndarray = NOTHING,
         full: bool = False,
         tolerance: float = TOLERANCE_PU,
     ) -> Solutions:
-        """Solve every candidate in `choices` at every step in `values`, which holds rows of the series."""
-        shape = (len(choices), len(values))
-        solves, rows = shape[0] * shape[1], self.board.rows
+        """Solve every candidate in `choices` at every step in `values`, which holds rows of the series.
+
+        `only` picks some of those solves, each as its candidate times the number of steps, plus its step.
+        `positions` are those of the controls, by default the base snapshot's. `ActingSweep` lets them act.
+        """
+        shape = (len(choices), len(values)) if only is None else (len(only),)
+        solves, rows, conductors = int(np.prod(shape)), self.board.rows + 1, len(self.incidence.start)
+        positions = self.base_positions if positions is None else positions
+        positions = np.array(np.broadcast_to(positions, (*shape, positions.shape[-1])), order="C")
+        batch = arrays.Batch(
+            np.arange(solves) if only is None else np.require(only, np.int64, "C"),
+            np.require(choices, np.int8, ("C", "W")),
+            np.require(values, float, ("C", "W")),
+            positions.reshape(solves, positions.shape[-1]),
+            self._start,
+            monitor,
+            tolerance,
+        )
         output = arrays.Output(
             np.empty(solves),
             np.empty((solves, arrays.EXTREMES)),
             np.empty((solves, arrays.EXTREMES), dtype=np.int64),
             np.empty((solves, len(monitor)), dtype=complex),
-            np.empty((solves, rows + 1 + len(self.incidence.start) if full else 0), dtype=complex),
+            np.empty((solves, rows + conductors + self.sources.count if full else 0), dtype=complex),
         )
         blocks = -(-solves // LANES)
         threads = max(1, min(self.threads, blocks, solves * self.work // _WORK_PER_THREAD))
         while len(self._works) < threads:
             self._works.append(self._new_work())
-        model = (self.factors, self.legs, self._conductors, self._quantity_rows)
-        choices, values = np.require(choices, np.int8, ("C", "W")), np.require(values, float, ("C", "W"))
+        model = (self.factors, self.legs, self._conductors, self._quantity_rows, self._sources, self.tap_rule)
 
         def run(part: int) -> None:
             # Parts begin on a block, so a solve has the same neighbours, and result, on any number of threads.
             first, last = (min(solves, LANES * (blocks * edge // threads)) for edge in (part, part + 1))
-            kernel.solve_range(
-                *model, self._works[part], output, choices, values, self._start, monitor, tolerance, first, last
-            )
+            kernel.solve_range(*model, self._works[part], batch, output, first, last)
 
         in_threads(run, threads)
         loss, extreme, where, monitored, state = (array.reshape(shape + array.shape[1:]) for array in output)
-        voltage = state[..., self._place] if full else state
-        return Solutions(loss / 1000, extreme, where, monitored, voltage, state[..., rows + 1 :])
+        voltage, current = state[..., self._place] if full else state, state[..., rows : rows + conductors]
+        return Solutions(
+            loss / 1000, extreme, where, monitored, voltage, current, state[..., rows + conductors :], positions
+        )
 
     def leg_currents(self, legs: np.ndarray, values: np.ndarray, across: np.ndarray) -> np.ndarray:
         """What `legs` draw at each step in `values`, with the voltages `across` them."""
@@ -200,5 +251,6 @@ class Sweep:
     def _new_work(self) -> arrays.Work:
         rows, conductors, legs = self.board.rows + 1, len(self.incidence.start), len(self.incidence.legs)
         switches, scratch = len(self.factors.switch_point), 2 + 2 * arrays.EXTREMES
-        sizes = (2 * (rows + conductors), 2 * rows, 2 * conductors, switches, 2 * legs, 2 * legs, scratch)
-        return arrays.Work(*map(workspace, sizes))
+        sources, taps, banks = self.sources.count, len(self.network.regulators), len(self.network.capacitors)
+        sizes = (2 * (rows + conductors + sources), 2 * rows, 2 * conductors, switches, 2 * legs, 2 * legs, scratch)
+        return arrays.Work(*map(workspace, (*sizes, 2 * sources, 2 * taps + banks, taps)))

@@ -5,7 +5,7 @@ from phaseswap_pp.report.formatting import fixed, loss_decimals, rounded, stop
 from phaseswap_pp.report.headline import aim_of
 from phaseswap_pp.report.tables import Column, Table
 from phaseswap_pp.results.plan import Plan
-from phaseswap_pp.results.records import Controlled, Verification
+from phaseswap_pp.results.records import Verification
 
 
 def check_headline(check: Verification) -> str:
@@ -20,7 +20,7 @@ def check_table(check: Verification, plan: Plan | None = None) -> Table:
         rows.insert(0, ("This study, mean kW" if series else "This study, kW", plan.before.loss_kw, plan.after.loss_kw))
     rows.append(("OpenDSS, kWh", check.energy_before_kwh, check.energy_after_kwh))
     rows.append(("pandapower runpp_3ph, kW", check.runpp_3ph_before_kw, check.runpp_3ph_after_kw))
-    if controls := check.controls:
+    if (controls := check.controls) and controls.loss_after_kw != check.loss_after_kw:
         label = "OpenDSS snapshot, controls free, kW" if series else "OpenDSS, controls free, kW"
         rows.append((label, controls.loss_before_kw, controls.loss_after_kw))
     known = [(label, old, new, loss_decimals(old)) for label, old, new in rows if old is not None and new is not None]
@@ -33,14 +33,16 @@ def check_table(check: Verification, plan: Plan | None = None) -> Table:
     return Table(columns, [*_agreement(check, plan), *(stop(note) for note in check.notes)])
 
 
-def controls_line(controls: Controlled) -> str:
+def controls_line(check: Verification) -> str:
+    controls, over_time = check.controls, check.steps_checked is not None
+    assert controls is not None
     finding = "the check finds no new problem" if controls.holds else "the plan does NOT hold"
     line = f"With regulators and capacitors free to act, {finding}."
     if controls.v_min_pu is not None and controls.v_max_pu is not None:
         line += f" Voltages are then {controls.v_min_pu:.4f} to {controls.v_max_pu:.4f} pu."
     if controls.changes:
         return f"{line} Taps and capacitors that change:"
-    return f"{line} No tap or capacitor changes." if controls.loss_after_kw is not None else line
+    return f"{line} No tap or capacitor changes." if controls.loss_after_kw is not None and not over_time else line
 
 
 def search_lines(plan: Plan) -> list[str]:

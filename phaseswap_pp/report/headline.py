@@ -5,23 +5,10 @@ from typing import Literal
 
 from phaseswap_pp.errors import counted
 from phaseswap_pp.report.formatting import duration, money, rounded, stop, years
+from phaseswap_pp.results.objectives import OBJECTIVES, Objective
 from phaseswap_pp.results.plan import Plan
 
 Tone = Literal["good", "caution", "bad"]
-
-
-@dataclass(frozen=True)
-class Aim:
-    label: str
-    key: str  # In a State and in a Move.
-    unit: str
-
-
-AIMS = {
-    "loss": Aim("losses", "loss_kw", "kW"),
-    "unbalance": Aim("voltage unbalance", "vuf_max_percent", "%"),
-    "neutral": Aim("neutral current", "neutral_current_a", "A"),
-}
 
 
 @dataclass(frozen=True)
@@ -33,8 +20,8 @@ class Answer:
     facts: list[str]
 
 
-def aim_of(plan: Plan) -> Aim:
-    return AIMS.get(plan.search.objective if plan.search else "loss", AIMS["loss"])
+def aim_of(plan: Plan) -> Objective:
+    return OBJECTIVES.get(plan.search.objective if plan.search else "loss", OBJECTIVES["loss"])
 
 
 def answer(plan: Plan) -> Answer:
@@ -49,9 +36,9 @@ def answer(plan: Plan) -> Answer:
 
 def refusal(plan: Plan) -> str:
     """Why the plan is not for a crew, or nothing."""
-    reasons = ["the check failed"] if plan.verification is not None and not plan.verification.passed else []
-    if plan.limits is not None and not plan.limits.met:
-        reasons.append("the limits are not met")
+    check, is_met = plan.verification, plan.limits is None or plan.limits.met
+    reasons = ["the check failed"] if check is not None and not (check.is_sound if is_met else check.passed) else []
+    reasons += ["the limits are not met"] * (not is_met)
     return f"Not for a crew: {' and '.join(reasons)}." if reasons else ""
 
 
@@ -73,7 +60,7 @@ def _effect(plan: Plan) -> str:
     moves, s = counted(len(plan._moves), "move"), "s" if len(plan._moves) == 1 else ""
     amount, share, aim = _amount(plan), f"{rounded(abs(plan.saving_percent))} %", aim_of(plan)
     change = f"{amount} ({share})"
-    if aim is not AIMS["loss"]:
+    if aim is not OBJECTIVES["loss"]:
         before, after = plan.before[aim.key], plan.after[aim.key]
         verb = "cut" if after < before else "take"
         span = f"from {rounded(before)} {aim.unit} to {rounded(after)} {aim.unit}"
@@ -134,10 +121,11 @@ def _alerts(plan: Plan) -> list[str]:
 
 def _ninety_percent(plan: Plan) -> list[str]:
     count, total = plan.moves_for_90_percent, len(plan._moves)
-    if count is None or total < 2 or not plan.ok or aim_of(plan) is not AIMS["loss"]:
+    if count is None or total <= 1 or not plan.ok or aim_of(plan) is not OBJECTIVES["loss"]:
         return []
     if count == total:
-        return [f"It takes {'both' if total == 2 else f'all {total:,}'} moves to reach 90 % of the saving."]
+        every = {2: "both"}.get(total, f"all {total:,}")
+        return [f"It takes {every} moves to reach 90 % of the saving."]
     first = "The first move gives" if count == 1 else f"The first {count:,} moves give"
     caveat = ", but a limit is broken if the crew stops there" if plan._moves[count - 1].breaks_limit else ""
     return [f"{first} at least 90 % of the saving{caveat}."]

@@ -44,7 +44,7 @@ def _templates() -> Environment:
 
 def _charts(plan: Plan) -> dict[str, dict[str, str | Markup]]:
     """The picture and the caption of each chart that the plan has the data for."""
-    from phaseswap_pp.report import chart_style, feeder_map, map_layout, plots, svg
+    from phaseswap_pp.report import chart_style, feeder_map, map_layout, plots, svg, voltage_envelope
 
     charts: dict[str, dict[str, str | Markup]] = {}
 
@@ -74,4 +74,7 @@ def _charts(plan: Plan) -> dict[str, dict[str, str | Markup]]:
             plan.period,
             chart_data,
         )
+    if plan.period is not None and chart_data.before.band_pu is not None:
+        caption = "The lowest and the highest voltage on the feeder at each step."
+        add("envelope", caption, voltage_envelope.voltage_envelope, plan.period, chart_data)
     return charts

@@ -11,9 +11,10 @@ from matplotlib.ticker import MaxNLocator
 from phaseswap_pp.network.model import PHASES
 from phaseswap_pp.report.chart_style import FULL, HALF, legend_above, line_width, panels, strokes
 from phaseswap_pp.report.formatting import decimals_for, duration, fixed
-from phaseswap_pp.report.headline import AIMS, aim_of
+from phaseswap_pp.report.headline import aim_of
 from phaseswap_pp.report.palette import FAINT, INK, MUTED, PHASE_COLOURS
 from phaseswap_pp.results.chart_data import ChartData, FeederView
+from phaseswap_pp.results.objectives import OBJECTIVES
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import ByPhase, Period
 
@@ -24,7 +25,7 @@ _MOST_HOURS = 96  # A longer axis is in days.
 
 def saving_curve(plan: Plan) -> Figure:
     aim = aim_of(plan)
-    label = "Saving, kW" if aim is AIMS["loss"] else f"Cut in {aim.label}, {aim.unit}"
+    label = "Saving, kW" if aim is OBJECTIVES["loss"] else f"Cut in {aim.label}, {aim.unit}"
     figure, (axes,) = panels(FULL, 2.7, "Number of moves", label)
     base = plan.before[aim.key]
     gains = np.array([0.0, *(base - move.get(aim.key, math.nan) for move in plan._moves)])

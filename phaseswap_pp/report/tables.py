@@ -8,7 +8,8 @@ from typing import Literal
 from phaseswap_pp.errors import counted
 from phaseswap_pp.network.model import PHASES
 from phaseswap_pp.report.formatting import duration, fixed, loss_decimals, money, stop, years
-from phaseswap_pp.report.headline import AIMS, aim_of
+from phaseswap_pp.report.headline import aim_of
+from phaseswap_pp.results.objectives import OBJECTIVES
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import Move, State
 
@@ -77,7 +78,7 @@ def work_order(plan: Plan, *, wide: bool) -> Table:
         Column("Loss kW", [fixed(loss, decimals) for loss in losses[1:]]),
         Column("Saved kW", [fixed(losses[0] - loss, decimals) for loss in losses[1:]]),
     ]
-    if aim is not AIMS["loss"]:
+    if aim is not OBJECTIVES["loss"]:
         columns.append(Column(_aim_title(plan), [fixed(move.get(aim.key), 3) for move in moves]))
     columns.append(Column("Limit", ["!" if move.breaks_limit else "" for move in moves], "flag"))
     notes = ["Loss and Saved are running figures: this move and all before it done."]
@@ -123,7 +124,7 @@ def tradeoff(plan: Plan) -> Table:
         Column("Saved kW", [fixed(budget.saving_kw, decimals) for budget in budgets]),
         Column("Saved %", [fixed(100 * budget.saving_kw / base if base else None, 2) for budget in budgets]),
     ]
-    if aim is not AIMS["loss"]:
+    if aim is not OBJECTIVES["loss"]:
         ends = [budget.moves[-1] if budget.moves else plan.before for budget in budgets]
         columns.append(Column(_aim_title(plan), [fixed(end.get(aim.key), 3) for end in ends]))
     columns.append(Column("Limits", ["met" if budget.limits_met else "NOT met" for budget in budgets], "text"))
@@ -131,7 +132,7 @@ def tradeoff(plan: Plan) -> Table:
 
 
 def _aim_title(plan: Plan) -> str:
-    return "Unbalance %" if aim_of(plan) is AIMS["unbalance"] else "Neutral A"
+    return "Unbalance %" if aim_of(plan) is OBJECTIVES["unbalance"] else "Neutral A"
 
 
 def _payback(plan: Plan, move: Move) -> str:

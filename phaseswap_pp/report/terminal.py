@@ -101,7 +101,7 @@ def _check(screen: Screen, check: Verification, plan: Plan | None) -> None:
         screen.say(stop(problem), "red", bullet="! ")
     screen.table(evidence.check_table(check, plan))
     if (controls := check.controls) is not None:
-        screen.say(evidence.controls_line(controls), "" if controls.holds else "yellow")
+        screen.say(evidence.controls_line(check), "" if controls.holds else "yellow")
         for change in controls.changes:
             screen.say(change, bullet="- ")
         for problem in controls.problems:

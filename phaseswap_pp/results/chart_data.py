@@ -13,6 +13,7 @@ class FeederView:
     voltage_pu: np.ndarray  # For each voltage reading, at the step of the base case's highest loss.
     voltage_phase: np.ndarray  # 0 to 2. A line-to-line reading has its first phase.
     loss_kw: np.ndarray  # At each step.
+    band_pu: np.ndarray | None = None  # The lowest and the highest voltage at each step.
 
 
 @dataclass(frozen=True, eq=False)

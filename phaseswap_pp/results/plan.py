@@ -80,7 +80,7 @@ class Plan:
     @property
     def ok(self) -> bool:
         """False if the check failed or the limits are not met: the plan is then not for a crew."""
-        return (self.verification is None or self.verification.passed) and (self.limits is None or self.limits.met)
+        return (self.verification is None or self.verification.is_sound) and (self.limits is None or self.limits.met)
 
     def to_dict(self) -> Json:
         stored = {each.name.lstrip("_"): plain(getattr(self, each.name)) for each in fields(self) if each.compare}

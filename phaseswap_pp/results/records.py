@@ -63,6 +63,8 @@ class State(Record):
     loading_max_percent: float | None = None
     v_min_bus: str | None = None
     v_max_bus: str | None = None
+    tap_operations: int | None = None  # Over a time series with the controls acting.
+    capacitor_switchings: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,7 +118,7 @@ class Limits(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Controlled(Record):
-    """OpenDSS's snapshots with regulators and capacitors free to act."""
+    """OpenDSS's figures with regulators and capacitors free to act. Over a time series, losses are means."""
 
     holds: bool
     problems: tuple[str, ...] = ()
@@ -146,6 +148,11 @@ class Verification(Record):
     runpp_3ph_before_kw: float | None = None
     runpp_3ph_after_kw: float | None = None
     controls: Controlled | None = None
+
+    @property
+    def is_sound(self) -> bool:
+        """A stored plan may have passed although it did not hold with the controls free."""
+        return self.passed and (self.controls is None or self.controls.holds)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,37 +6,34 @@ from pathlib import Path
 from phaseswap_pp.adapters.models import Model
 from phaseswap_pp.adapters.paper import PaperModel
 from phaseswap_pp.errors import InputError
-from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Source
 from phaseswap_pp.planning import caveats
 from phaseswap_pp.planning.plan_records import describe_feeder, describe_money, describe_moves, describe_period
 from phaseswap_pp.planning.planner import Planner
-from phaseswap_pp.planning.work_order import WorkOrder
 from phaseswap_pp.powerflow.metrics import measure
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import Search
 from phaseswap_pp.runtime import results_folder
 from phaseswap_pp.study import provenance
+from phaseswap_pp.study.control_check import Checked
 from phaseswap_pp.study.warning_log import WarningLog
 
 
-def draft_plan(
+def assemble_plan(
     source: Source,
     model: Model,
-    tree: FeederTree,
     planner: Planner,
     search: Search,
-    order: WorkOrder,
+    checked: Checked,
     warnings: WarningLog,
 ) -> Plan:
-    """The plan before its check."""
+    order = checked.order
     network, sweep, goal, options = model.network, planner.sweep, planner.goal, planner.options
     moves = describe_moves(sweep, goal, order, options)
     measured = measure(sweep, order.choice)
-    before, after = planner.before, measured.state if moves else planner.before
+    before, after = planner.base.state, measured.state if moves else planner.base.state
     unmet = goal.breaches(sweep, order.solved, -1)
     warnings.add(*caveats.of_plan(planner, order, unmet, measured.loading))
-    losses = (planner.losses_before, measured.loss_kw)
     return Plan(
         model=model.name,
         buses=len(network.buses),
@@ -44,6 +41,7 @@ def draft_plan(
         after=after,
         _moves=moves,
         connections=model.connections(sweep.board, order.choice) if isinstance(model, PaperModel) else None,
+        verification=checked.verification,
         search=search,
         limits=goal.limits(unmet),
         period=describe_period(network),
@@ -51,10 +49,10 @@ def draft_plan(
         tradeoff=tuple(planner.tradeoff()),
         warnings=tuple(warnings),
         assumptions=network.assumptions,
-        options=options.given(),
+        options=options.given() | {"controls": options.controls},
         command=provenance.command(model.name if isinstance(source, str | os.PathLike) else "MODEL", options),
         versions=provenance.versions(),
-        _chart_data=describe_feeder(tree, sweep, order.choice, order.points, losses),
+        _chart_data=describe_feeder(sweep, order.choice, order.points, (planner.base, measured)),
     )
 
 

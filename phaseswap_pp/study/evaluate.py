@@ -9,8 +9,8 @@ from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Inputs, Keywords, Source
 from phaseswap_pp.planning.plan_records import describe_feeder
+from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.metrics import measure
-from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.results.chart_data import ChartData
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import State
@@ -23,14 +23,14 @@ def evaluate(source: Source, plan: Plan | None, connections: Sequence[int] | Non
     if plan is not None:
         if connections is not None:
             raise InputError("Give a plan or --connections, not both.")
-        return replay_and_warn(source, plan, given).after
+        return replay_and_warn(source, plan, given).measured[1].state
     model = open_model(source, Inputs(**given))
     if connections is not None:
         if not isinstance(model, PaperModel) or model.network.series:
             raise InputError("--connections is the paper's vector, for its cases without profiles. Use --plan instead.")
         model = PaperModel(model.case.reconnected(list(connections)))
     board = Switchboard(model.network, [])
-    sweep = Sweep(FeederTree(model.network), board)
+    sweep = ActingSweep(FeederTree(model.network), board)
     warn(*model.network.warnings, *model.network.assumptions, base_mismatch(model, sweep))
     return measure(sweep, board.unchanged()).state
 
@@ -39,4 +39,4 @@ def chart_data(source: Source, plan: Plan) -> ChartData:
     """What a saved plan leaves out, from its model."""
     replayed = replay_and_warn(source, plan, {})
     points = list(range(len(plan._moves)))
-    return describe_feeder(replayed.tree, replayed.sweep, replayed.choice, points, replayed.losses)
+    return describe_feeder(replayed.sweep, replayed.choice, points, replayed.measured)

@@ -1,7 +1,6 @@
 """A whole study: open, survey, search, order, check, write."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 from phaseswap_pp.adapters.models import open_model
@@ -9,13 +8,13 @@ from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Options, Source
 from phaseswap_pp.planning import caveats
 from phaseswap_pp.planning.planner import Planner
-from phaseswap_pp.results.plan import Plan, numbered
+from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.runtime.results_folder import check_folder
 from phaseswap_pp.study.control_check import order_that_holds
-from phaseswap_pp.study.deliverables import draft_plan, write_results
+from phaseswap_pp.study.deliverables import assemble_plan, write_results
 from phaseswap_pp.study.survey import lock_warnings, swap_points
 from phaseswap_pp.study.warning_log import WarningLog
-from phaseswap_pp.validation.check import base_mismatch, cross_check
+from phaseswap_pp.validation.check import base_mismatch
 
 
 def optimize(
@@ -45,15 +44,10 @@ def optimize(
     search = planner.search(progress)
     warnings.add(caveats.early_stop(search))
 
-    order, controls, trouble = order_that_holds(model, planner)
-    warnings.add(trouble)
-    plan = draft_plan(source, model, tree, planner, search, order, warnings)
-    files = model.files(planner.sweep.board, order.choice, numbered(plan._moves))
-
-    if options.verify:
-        checked = cross_check(model, planner.sweep, order.choice, files)
-        plan = replace(plan, verification=replace(checked, controls=controls))
+    checked = order_that_holds(model, planner)
+    warnings.add(checked.warning)
+    plan = assemble_plan(source, model, planner, search, checked, warnings)
 
     if out is not None:
-        write_results(plan, files, out, force=force)
+        write_results(plan, checked.files, out, force=force)
     return plan

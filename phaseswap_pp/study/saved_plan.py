@@ -14,8 +14,8 @@ from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import OF_METER_DATA, TABLES, Inputs, Keywords, Source, flag
 from phaseswap_pp.planning.pricing import outcome
 from phaseswap_pp.planning.time_steps import Steps
-from phaseswap_pp.powerflow.metrics import measure
-from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.powerflow.acting_sweep import ActingSweep
+from phaseswap_pp.powerflow.metrics import Measurement, measure
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import State
 from phaseswap_pp.results.replay import APPLIED, misfit, replay
@@ -30,12 +30,9 @@ _CHANGED = "The model or the plan has changed: optimise again."
 @dataclass(frozen=True, eq=False)
 class Replay:
     model: Model
-    tree: FeederTree
-    sweep: Sweep
+    sweep: ActingSweep
     choice: np.ndarray
-    before: State
-    after: State
-    losses: tuple[np.ndarray, np.ndarray]
+    measured: tuple[Measurement, Measurement]  # Before and after.
     same_period: bool
     difference: str  # How the plan's own figures differ from these, if they do.
 
@@ -47,20 +44,22 @@ def replay_plan(source: Source, plan: Plan, given: Keywords, *, needs_profiles: 
     if plan.buses is not None and not math.isclose(plan.buses, len(network.buses), rel_tol=0.1, abs_tol=2):
         raise misfit(f"it was made for a feeder of {plan.buses:,} buses, and this has {len(network.buses):,}.")
     same_period = (series.steps if series else None) == (plan.period.steps if plan.period else None)
+    same_period &= not network.has_controls or inputs.controls == plan.options.get("controls", "held")
     tree = FeederTree(network)
     if same_period and series and any(inputs.given().get(name) != plan.options.get(name) for name in _SOURCES_OF_TIME):
         # The plan's profiles in another place, or other profiles that are just as long.
         unmoved = Switchboard(network, [])
-        found = measure(Sweep(tree, unmoved), unmoved.unchanged()).state
+        found = measure(ActingSweep(tree, unmoved), unmoved.unchanged()).state
         same_period = _same(found, plan.before, _SAME_LOSS) or _same(found, plan.after, _SAME_LOSS)
     board, choice = replay(tree, [move if same_period else replace(move, kw_by_phase=None) for move in plan._moves])
-    sweep = Sweep(tree, board)
-    before, losses_before, _ = measure(sweep, board.unchanged())
+    sweep = ActingSweep(tree, board)
+    base = measure(sweep, board.unchanged())
+    before = base.state
     if same_period and plan._moves and _same(before, plan.after, 1e-9) and not _same(before, plan.before, 1e-8):
         raise InputError(f"{APPLIED}: the model has the losses that the plan ends with. Use the model from before it.")
-    after, losses_after, _ = measure(sweep, choice)
-    difference = _difference(plan, before, after) if same_period else ""
-    return Replay(model, tree, sweep, choice, before, after, (losses_before, losses_after), same_period, difference)
+    moved = measure(sweep, choice)
+    difference = _difference(plan, before, moved.state) if same_period else ""
+    return Replay(model, sweep, choice, (base, moved), same_period, difference)
 
 
 def replay_and_warn(source: Source, plan: Plan, given: Keywords, *, needs_profiles: bool = True) -> Replay:
@@ -111,6 +110,7 @@ def _inputs(plan: Plan, given: Keywords, needs_profiles: bool) -> Inputs:
     """The plan's way of reading the model, except where the caller names another source of time."""
     given = {name: value for name, value in given.items() if value is not None and value is not False}
     stored = {field.name: plan.options[field.name] for field in fields(Inputs) if field.name in plan.options}
+    stored.setdefault("controls", "held")  # As every plan was made that does not say.
     for name in TABLES:
         if not isinstance(stored.get(name), str | None):
             raise InputError(f"The plan is damaged at options.{name}. Restore it, or make the plan again.")

@@ -5,12 +5,13 @@ from dataclasses import replace
 from phaseswap_pp.network.overloads import overload_groups
 from phaseswap_pp.options import Keywords, Source
 from phaseswap_pp.planning.goal import DEFAULT_BAND_PU
+from phaseswap_pp.results.objectives import OBJECTIVES
 from phaseswap_pp.results.plan import Plan, numbered
 from phaseswap_pp.results.records import Limits, Verification
 from phaseswap_pp.study.saved_plan import replay_plan, wrong_claim
 from phaseswap_pp.study.warning_log import warn
 from phaseswap_pp.validation.check import cross_check
-from phaseswap_pp.validation.controls import with_controls
+from phaseswap_pp.validation.controls import Promise
 
 
 def verify(source: Source, plan: Plan, given: Keywords) -> Verification:
@@ -19,17 +20,23 @@ def verify(source: Source, plan: Plan, given: Keywords) -> Verification:
     warn(*model.network.warnings)
     files = model.files(sweep.board, replayed.choice, numbered(plan._moves))
     limits = plan.limits or Limits(v_min_pu=DEFAULT_BAND_PU[0], v_max_pu=DEFAULT_BAND_PU[1])
-    checked = cross_check(model, sweep, replayed.choice, files)
-    groups = overload_groups(replayed.tree, sweep.board, strict=plan.options.get("strict_overloads") is True)
-    needs_saving = plan.saving_kw > 0 and plan.options.get("objective", "loss") == "loss"
-    controls = with_controls(model, files, limits, needs_saving=needs_saving, groups=groups, given=plan.options)
-    checked = replace(checked, controls=controls)
+    groups = overload_groups(sweep.tree, sweep.board, strict=plan.options.get("strict_overloads") is True)
+    promise = Promise(limits, _gain(plan, controls_act=model.network.controls_act), groups, plan.options)
+    checked = cross_check(model, sweep, replayed.choice, files, promise)
     problems = []
     if plan.limits is not None and not plan.limits.met:
         problems.append(f"The plan does not meet its limits: {'; '.join(plan.limits.unmet)}.")
     if not replayed.same_period:
-        note = "The plan's own figures are for other time steps, and were not compared."
+        note = "The plan's own figures are for other time steps or controls, and were not compared."
         checked = replace(checked, notes=(*checked.notes, note))
     elif wrong := wrong_claim(replayed, plan):
         problems.append(wrong)
     return replace(checked, passed=checked.passed and not problems, problems=(*checked.problems, *problems))
+
+
+def _gain(plan: Plan, *, controls_act: bool) -> str | None:
+    name = plan.options.get("objective", "loss")
+    if name not in OBJECTIVES or not (name == "loss" or controls_act):
+        return None
+    before, after = (state.get(OBJECTIVES[name].key, 0.0) for state in (plan.before, plan.after))
+    return name if after < before else None

@@ -1,10 +1,11 @@
 """Regulators hold the voltage at the feeder's far end, so they undo what a plan does to it."""
 
 from dataclasses import replace
+from functools import partial
 
 import pytest
 from brute_force import BASE, circuit, engine_of, master, moves_of, phases_of, reconnect, stages
-from planned_ways import optimize
+from planned_ways import optimize as optimize_acting
 
 import phaseswap_pp as ps
 from phaseswap_pp.study import control_check
@@ -15,6 +16,8 @@ REGULATORS = "Edit Line.first bus1=head\n" + "".join(
     f"New RegControl.r{k} transformer=r{k} winding=2 vreg=120 band=1 ptratio=60 bus=b.{k}\n"
     for k in (1, 2, 3)
 )
+
+optimize = partial(optimize_acting, controls="held")
 
 
 def with_controls_free(phases):
@@ -43,6 +46,7 @@ def test_where_no_plan_holds_that_is_said(tmp_path):
     lowest = with_controls_free(phases_of(plan))
     assert phases_of(plan) == phases_of(optimize(path, vmin=0.968))
     assert not plan.verification.controls.holds
+    assert not plan.ok
     assert plan.warnings[0].startswith("The plan does not hold with the controls acting, and no other does")
     assert f"falls to {lowest:.4f} pu, below the limit of 0.9680" in plan.warnings[0]
 
@@ -55,32 +59,36 @@ def test_a_given_limit_that_the_base_breaks_too_is_broken_also_in_a_saved_plan(t
     assert not ps.verify(path, plan).controls.holds
 
 
-def test_a_shorter_work_order_is_tried_when_all_the_next_best_fail_alike(tmp_path, monkeypatch):
-    tried, real = [], control_check.with_controls
+def ruled(verification, holds):
+    return replace(verification, controls=replace(verification.controls, holds=holds))
 
-    def only_one_edit_holds(model, files, *limits, **options):
+
+def test_a_shorter_work_order_is_tried_when_all_the_next_best_fail_alike(tmp_path, monkeypatch):
+    tried, real = [], control_check.cross_check
+
+    def only_one_edit_holds(model, sweep, choice, files, promise):
         tried.append(files["moves.dss"].count(b"\nEdit"))
-        return replace(real(model, files, *limits, **options), holds=tried[-1] == 1)
+        return ruled(real(model, sweep, choice, files, promise), tried[-1] == 1)
 
     path = master(tmp_path, REGULATORS.replace("band=1", "band=40"))
-    monkeypatch.setattr(control_check, "with_controls", only_one_edit_holds)
+    monkeypatch.setattr(control_check, "cross_check", only_one_edit_holds)
     monkeypatch.setattr(control_check, "_MOST_TRIES", 6)
     assert phases_of(optimize(path, verify=True)) == stages(moves_of(optimize(path)))[1]
     assert 3 < len(tried) <= 7
 
 
 def test_a_smaller_budget_is_searched_when_no_part_of_the_best_holds(tmp_path, monkeypatch):
-    path, real = master(tmp_path, REGULATORS.replace("band=1", "band=40")), control_check.with_controls
+    path, real = master(tmp_path, REGULATORS.replace("band=1", "band=40")), control_check.cross_check
     whole, pair = optimize(path), optimize(path, max_moves=2, out=tmp_path / "pair")
     assert phases_of(pair) not in stages(moves_of(whole))
 
     def edits(script):
         return {line for line in script.splitlines() if line.startswith(b"Edit")}
 
-    def only_the_best_pair_holds(model, files, *limits, **options):
+    def only_the_best_pair_holds(model, sweep, choice, files, promise):
         holds = edits(files["moves.dss"]) == edits((tmp_path / "pair" / "moves.dss").read_bytes())
-        return replace(real(model, files, *limits, **options), holds=holds)
+        return ruled(real(model, sweep, choice, files, promise), holds)
 
-    monkeypatch.setattr(control_check, "with_controls", only_the_best_pair_holds)
+    monkeypatch.setattr(control_check, "cross_check", only_the_best_pair_holds)
     monkeypatch.setattr(control_check, "_MOST_TRIES", 6)
     assert phases_of(optimize(path, verify=True)) == phases_of(pair)

@@ -7,7 +7,7 @@ from phaseswap_pp.network.survey import survey
 from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Inputs
-from phaseswap_pp.powerflow.sweep import Sweep
+from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.validation.check import cross_check
 
 
@@ -19,7 +19,7 @@ class Study:
         tree = FeederTree(self.model.network)
         points = [point for point in survey(tree, self.model.default_moves, reversal=reversal) if not point.fixed]
         self.board = Switchboard(self.model.network, points)
-        self.sweep = Sweep(tree, self.board)
+        self.sweep = ActingSweep(tree, self.board)
 
     def random_choice(self, seed, moves=None):
         random, choice = np.random.default_rng(seed), self.board.unchanged()
@@ -37,11 +37,11 @@ class Study:
     def files(self, choice):
         return self.model.files(self.board, choice, [])
 
-    def check(self, choice, files=None):
-        return cross_check(self.model, self.sweep, choice, files or self.files(choice))
+    def check(self, choice, files=None, promise=None):
+        return cross_check(self.model, self.sweep, choice, files or self.files(choice), promise)
 
     def losses(self, choice):
-        return self.sweep.solve(choice[None], self.model.network.demand.values).loss_kw[0]
+        return self.sweep.reported(choice, slice(None)).loss_kw[0]
 
 
 def failure(verification):

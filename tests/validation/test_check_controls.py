@@ -11,7 +11,7 @@ from phaseswap_pp.adapters.opendss import jobs
 from phaseswap_pp.powerflow import arrays
 from phaseswap_pp.results.records import Limits
 from phaseswap_pp.validation import rephased_file
-from phaseswap_pp.validation.controls import with_controls
+from phaseswap_pp.validation.controls import Promise
 
 WIDE = Limits(v_min_pu=0.8, v_max_pu=1.2)
 REGULATORS = ["Edit Line.feed bus2=raw"] + [
@@ -23,11 +23,12 @@ BETTER, WORSE = {"Load.mill": 1}, {"Load.shop": 1}  # Onto the empty phase C, an
 
 
 def regulated(folder, *extra, **settings):
-    return Study(small_feeder(folder, *REGULATORS, *extra, "Set MaxControlIter=50"), **settings)
+    return Study(small_feeder(folder, *REGULATORS, *extra, "Set MaxControlIter=50"), **{"controls": "held"} | settings)
 
 
-def controlled(study, moves, limits=WIDE, **options):
-    return with_controls(study.model, study.files(study.moving(moves)), limits, **options)
+def controlled(study, moves, limits=WIDE, *, needs_saving=True, files=None):
+    choice = study.moving(moves) if isinstance(moves, dict) else moves
+    return study.check(choice, files, Promise(limits, "loss" if needs_saving and choice.any() else None)).controls
 
 
 @pytest.fixture
@@ -37,18 +38,17 @@ def helper_jobs(monkeypatch):
     return sent
 
 
-def test_a_model_without_controls_takes_no_engine(tmp_path, helper_jobs):
+def test_a_model_without_controls_has_no_free_run(tmp_path):
     studies = Study(small_feeder(tmp_path)), Study("node8")
-    helper_jobs.clear()
-    assert [with_controls(study.model, study.files(study.random_choice(0)), WIDE) for study in studies] == [None, None]
-    assert not helper_jobs
+    assert [controlled(study, study.random_choice(0)) for study in studies] == [None, None]
 
 
-def test_the_base_is_solved_once(tmp_path, helper_jobs):
-    study = regulated(tmp_path)
+@pytest.mark.parametrize("controls", ["act", "held"])
+def test_one_engine_serves_the_held_and_the_free_run(tmp_path, helper_jobs, controls):
+    study = regulated(tmp_path, controls=controls)
     helper_jobs.clear()
-    assert controlled(study, BETTER) == controlled(study, BETTER)
-    assert len(helper_jobs) == 3
+    assert controlled(study, BETTER).holds
+    assert len(helper_jobs) == 1
 
 
 @pytest.mark.parametrize("flattened", [False, True])
@@ -83,14 +83,14 @@ def test_the_figures_are_those_of_plain_opendss(tmp_path):
 @pytest.mark.parametrize("primary", [{}, {"delta": True}, {"four_wire": True}])
 def test_with_idle_controls_every_limit_is_read_as_the_sweep_reads_it(tmp_path, primary):
     text = random_feeder(2, regulators=True, **primary).replace("band=2", "band=40")
-    study = Study(written(tmp_path, text.replace("on=116 off=127", "on=500 off=600")), reversal=True)
+    study = Study(written(tmp_path, text.replace("on=116 off=127", "on=500 off=600")), reversal=True, controls="held")
     choice = study.random_choice(0, moves=99)
     extreme = study.sweep.solve(choice[None], study.model.network.demand.values).extreme[0, 0]
     vuf, neutral = 100 * extreme[arrays.UNBALANCE], extreme[arrays.NEUTRAL]
 
     def run(share):
         limits = replace(WIDE, max_vuf_percent=share * vuf, max_neutral_current_a=share * neutral)
-        return with_controls(study.model, study.files(choice), limits, needs_saving=False)
+        return controlled(study, choice, limits, needs_saving=False)
 
     found = run(1.001)
     assert (found.problems, found.changes) == ((), ())
@@ -124,7 +124,9 @@ def test_a_lateral_that_is_cut_off_breaks_the_band(tmp_path):
     study = regulated(tmp_path)
     files = study.files(study.moving({"Line.tap": 1}))
     files["moves.dss"] = files["moves.dss"].replace(b"Edit Transformer.pole", b"! ")
-    assert "bus home falls to 0.0000 pu" in " ".join(with_controls(study.model, files, WIDE).problems)
+    assert "bus home falls to 0.0000 pu" in " ".join(
+        controlled(study, {"Line.tap": 1}, files=files, needs_saving=False).problems
+    )
 
 
 @pytest.mark.parametrize(
@@ -140,7 +142,7 @@ def test_a_capacitor_that_switches_is_reported_and_one_that_hunts_does_not_hold(
     def bank(on, off):
         control = f"capacitor=c element=Line.tail terminal=2 type=voltage ptratio=60 ptphase=3 on={on} off={off}"
         lines = "New Capacitor.c bus1=end.3 phases=1 kv=7.2 kvar=900 states=[0]", f"New CapControl.c {control}"
-        return Study(small_feeder(tmp_path, *lines))
+        return Study(small_feeder(tmp_path, *lines), controls="held")
 
     assert controlled(bank(121, 150), BETTER, needs_saving=False).changes == ("Capacitor.c: off to on",)
     found = controlled(bank(121, 121.1), BETTER, needs_saving=False)

@@ -1,0 +1,96 @@
+"""The feeder in operation: the sweep with its regulators and capacitors acting.
+
+Over time they act as in OpenDSS's static mode, step after step, on whole taps. That is exact but jumpy, and each step
+waits for the last. So a search, and a snapshot, use `respond`: each tap is continuous, and holds the voltage that it
+senses in the base case at that step. The base case is then the same, and no saving comes from a dead band.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from phaseswap_pp.errors import InputError, listing
+from phaseswap_pp.network.swap_points import Switchboard
+from phaseswap_pp.network.tree import FeederTree
+from phaseswap_pp.powerflow.control_sequence import run_over_time
+from phaseswap_pp.powerflow.positions import Positions
+from phaseswap_pp.powerflow.sweep import NOTHING, Solutions, Sweep
+from phaseswap_pp.powerflow.tap_steering import steering_rule
+
+_KEPT_RUNS = 64
+
+
+class ActingSweep(Sweep):
+    def __init__(self, tree: FeederTree, board: Switchboard, threads: int | None = None) -> None:
+        super().__init__(tree, board, threads)
+        self._runs: dict[bytes, np.ndarray] = {}
+        if self.network.regulators:
+            self.tap_rule = steering_rule(self)
+
+    @cached_property
+    def base(self) -> np.ndarray:
+        """The base case's positions at each step, with the targets that keep continuous taps there."""
+        network, values, unchanged = self.network, self.network.demand.values, self.board.unchanged()[None]
+        if not network.acts_over_time:
+            table = np.tile(self.base_positions, (len(values), 1))
+        elif len(failed := np.flatnonzero(np.isnan((table := self.positions(unchanged)[0])[:, 0]))):
+            raise InputError(
+                f"At step {failed[0] + 1:,} of {len(values):,} the network is overloaded, or its controls "
+                f"({listing(network.controls)}) hunt without end. Check the loads at that step and the controls' "
+                "bands, or pass --controls held."
+            )
+        if network.regulators:
+            solved = self.solve(unchanged, values, table, monitor=self.tap_signals)
+            now = Positions.of(table := solved.positions[0], network)
+            now.target[:] = self.tap_changers.targets(solved.monitored[0], now)
+        return table
+
+    def reported(self, choice: np.ndarray, steps: np.ndarray | slice, settings: np.ndarray | None = None) -> Solutions:
+        """One candidate, in full, at some steps of the series. `settings` take the place of its own there."""
+        if settings is None:
+            positions = self.positions(choice[None])[:, steps]
+        else:
+            positions = np.tile(self.base_positions, (len(settings), 1))
+            positions[:, : settings.shape[1]] = settings
+        return self.solve(choice[None], self.network.demand.values[steps], positions, full=True)
+
+    def settings(self, choice: np.ndarray) -> np.ndarray:
+        """By step: each tap, and each bank's steps in service."""
+        return self.positions(choice[None])[0, :, : len(self.network.regulators) + len(self.network.capacitors)]
+
+    def positions(self, choices: np.ndarray) -> np.ndarray:
+        """By candidate and step, as they are reported. They are NaN from where the controls do not settle."""
+        if self.network.acts_over_time:
+            known = dict(self._runs)
+            if new := {choice.tobytes(): choice for choice in choices if choice.tobytes() not in known}:
+                known.update(zip(new, run_over_time(self, np.array(list(new.values()))), strict=True))
+                self._runs = dict(list(known.items())[-_KEPT_RUNS:])
+            return np.array([known[choice.tobytes()] for choice in choices])
+        if self.network.controls_act:
+            return self.respond(choices, self.network.demand.values, self.base).positions
+        return np.broadcast_to(self.base, (len(choices), *self.base.shape))
+
+    def respond(
+        self, choices: np.ndarray, values: np.ndarray, base: np.ndarray, monitor: np.ndarray = NOTHING
+    ) -> Solutions:
+        """Each step by itself, from the `base` positions at it: the taps hold their targets, and capacitors switch."""
+        banks, wanted = self.network.capacitors, len(monitor)
+        if not banks:
+            return self.solve(choices, values, base, monitor=monitor)
+        monitor = np.concatenate([monitor, self.capacitor_signals])
+        solved = self.solve(choices, values, base, monitor=monitor)
+        flat = Solutions(*(array.reshape(solved.loss_kw.size, *array.shape[2:]) for array in solved))
+        pending, phases = np.arange(len(flat.loss_kw)), self.switches.repointed(choices)
+        for _ in range(4 + 3 * sum(len(bank.steps) for bank in banks)):  # Any more, and they hunt.
+            table = flat.positions[pending]
+            now, moved = Positions.of(table, self.network), {k: v[pending // len(values)] for k, v in phases.items()}
+            wish, delay = self.switches.wishes(flat.monitored[pending, wanted:], now, None, moved)
+            self.switches.switch(now, wish * (delay == delay.min(axis=1, keepdims=True)), None)
+            acts = wish.any(axis=1) & ~np.isnan(flat.loss_kw[pending])
+            if not len(pending := pending[acts]):
+                break
+            again = self.solve(choices, values, table[acts], only=pending, monitor=monitor)
+            for whole, part in zip(flat, again, strict=True):
+                whole[pending] = part
+        flat.loss_kw[pending] = flat.positions[pending] = np.nan
+        return solved._replace(monitored=solved.monitored[..., :wanted])
