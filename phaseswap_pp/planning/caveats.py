@@ -13,14 +13,21 @@ from phaseswap_pp.results.records import Search
 
 _NEGLIGIBLE = 1e-4  # Of the base case's loss.
 _ODD_VOLTAGE_PU = 0.2
+_MANY_UNSOLVED = 0.25  # A few wild candidates collapse any heavily loaded feeder.
 
 
 def of_base(planner: Planner, points: list[SwapPoint], kinds: tuple[str, ...]) -> list[str]:
     return ["" if planner.sweep.board.points else _why_nothing_moves(points, kinds), _odd_voltage(planner)]
 
 
-def early_stop(search: Search) -> str:
-    return f"The search was ended by the {search.stopped}, so a better plan may exist." if search.stopped else ""
+def of_search(search: Search) -> list[str]:
+    unsolved = search.unsolved or 0
+    return [
+        f"The search was ended by the {search.stopped}, so a better plan may exist." if search.stopped else "",
+        f"The power flow found no solution for {unsolved:,} of {counted(search.evaluations, 'candidate')}, so a "
+        "better plan may exist. The feeder may be near voltage collapse."
+        * (unsolved > _MANY_UNSOLVED * search.evaluations),
+    ]
 
 
 def of_plan(planner: Planner, order: WorkOrder, unmet: list[str], loadings: np.ndarray) -> list[str]:

@@ -28,6 +28,7 @@ class FeederObjective:
         self.batch = max(1, solves_at_once(sweep) // len(steps.values))
         self._limits = MonitoredLimits(goal)
         self._is_monitoring = False
+        self.unsolved = 0
         self._singles: tuple[tuple[bytes, bytes, tuple[Monitored, ...]], np.ndarray, np.ndarray] | None = None
 
     def costs(self, choices: np.ndarray) -> np.ndarray:
@@ -35,6 +36,7 @@ class FeederObjective:
 
     def _costs(self, solved: Outcome, choices: np.ndarray) -> np.ndarray:
         costs = self.goal.costs(solved, choices)
+        self.unsolved += int(np.isnan(solved.loss_kw).sum())
         if self._is_monitoring:
             self._limits.note(solved, costs)
         return costs

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.overloads import overload_groups
 from phaseswap_pp.network.swap_points import SwapPoint, Switchboard
 from phaseswap_pp.network.tree import FeederTree
@@ -23,6 +24,11 @@ from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.metrics import measure
 from phaseswap_pp.results.records import Budget, Search
 from phaseswap_pp.search.problem import Settings
+
+_UNSTEADY = (
+    "The power flow solved the base case once, but not again, so no plan can be priced. The network is on the edge of "
+    "collapse, or a part of it has no reference to ground. Check the loads' sizes and the transformers' connections."
+)
 
 
 class Planner:
@@ -84,6 +90,7 @@ class Planner:
             seconds=round(time.perf_counter() - started, 3),
             objective=options.objective,
             swap_points=len(self.sweep.board.points),
+            unsolved=sum(each.unsolved for each in self._by_budget.values()) or None,
             stopped=stopped,
             runs=runs,
             convergence=self._by_budget[options.max_moves].convergence,
@@ -124,7 +131,8 @@ class Planner:
                     is_whole = np.array_equal(order.choice, choice)
                     cost = cost if is_whole else self.goal.costs(order.solved, order.stages)[-1]
                     lowest, best = (cost, order) if cost < lowest else (lowest, best)
-            assert best is not None  # Doing nothing always has a solution.
+            if best is None:
+                raise InputError(_UNSTEADY)
             orders[budget] = best
         return orders
 

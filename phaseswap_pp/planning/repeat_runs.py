@@ -23,7 +23,8 @@ def repeat(task: Task, seed: int, runs: int, progress: Callable[[float], None]) 
     values = [each.value for each in found if not each.stopped]
     stopped = stopped or ("time limit" if len(values) < runs else None)
     best = min(found, key=lambda each: each.leaders[0][0])
-    best = replace(best, evaluations=sum(each.evaluations for each in found), stopped=stopped)
+    evaluations, unsolved = sum(each.evaluations for each in found), sum(each.unsolved for each in found)
+    best = replace(best, evaluations=evaluations, unsolved=unsolved, stopped=stopped)
     if not values:
         return best, None
     spread = float(np.std(values, ddof=1)) if len(values) > 1 else 0.0

@@ -47,6 +47,7 @@ class Found:
     leaders: list[tuple[float, np.ndarray]]  # Costs over all steps, best first. Doing nothing is among them.
     value: float  # Of the first, in the user's units.
     evaluations: int
+    unsolved: int
     convergence: tuple[tuple[int, float], ...]
     stopped: str | None
 
@@ -60,14 +61,13 @@ def search(task: Task, seed: int, progress: Callable[[float], None] | None = Non
     every, rng = Steps.every(sweep.network), np.random.default_rng(seed)
     judged: dict[bytes, tuple[float, np.ndarray]] = {}
     known = [sweep.board.unchanged(), *task.known]
-    evaluations, convergence, stopped, aimed = 0, [], None, goal
+    evaluations, unsolved, convergence, stopped, aimed = 0, 0, [], None, goal
     for _ in range(_ROUNDS):
-        problem = Problem(
-            FeederObjective(sweep, aimed, steps, task.rolls), task.max_moves, known, task.deadline, progress
-        )
+        objective = FeederObjective(sweep, aimed, steps, task.rolls)
+        problem = Problem(objective, task.max_moves, known, task.deadline, progress)
         stopped = _run(task, problem, rng)
         convergence += _convergence(task, problem, steps, evaluations)
-        evaluations += problem.evaluations
+        evaluations, unsolved = evaluations + problem.evaluations, unsolved + objective.unsolved
         if steps.is_exact:
             known = known[:1]
             judged = {choice.tobytes(): (cost, choice) for cost, choice in problem.leaders}
@@ -93,7 +93,7 @@ def search(task: Task, seed: int, progress: Callable[[float], None] | None = Non
         known = [known[0], min(judged.values(), key=lambda entry: entry[0])[1], *finalists]
     leaders = sorted(judged.values(), key=lambda entry: entry[0])
     value = float(goal.value(outcome(sweep, leaders[0][1][None], every))[0])
-    return Found(leaders, value, evaluations, tuple(convergence), stopped)
+    return Found(leaders, value, evaluations, unsolved, tuple(convergence), stopped)
 
 
 def _run(task: Task, problem: Problem, rng: np.random.Generator) -> str | None:
@@ -113,7 +113,9 @@ def _convergence(task: Task, problem: Problem, steps: Steps, earlier: int) -> li
     places = np.unique(np.linspace(0, len(problem.history) - 1, _HISTORY_POINTS).round().astype(int))
     history = [*(problem.history[place] for place in places), (problem.evaluations, problem.best)]
     values = task.goal.value(outcome(task.sweep, np.array([choice for _, choice in history]), steps))
-    return [(earlier + count, float(value)) for (count, _), value in zip(history, values, strict=True)]
+    return [
+        (earlier + count, float(value)) for (count, _), value in zip(history, values, strict=True) if np.isfinite(value)
+    ]
 
 
 def is_late(task: Task) -> bool:

@@ -27,8 +27,12 @@ from phaseswap_pp.powerflow.lanes import LANES, if_above, load, power, spread, s
 from phaseswap_pp.runtime.compilation import inlined, kernel
 
 MAX_ITERATIONS = 500
-_PATIENCE = 25  # A lane whose step has not shrunk in this many iterations will not converge.
+_PATIENCE = 25  # A lane whose squared step has not halved in this many iterations will not converge.
+# Behind an ungrounded winding, rounding stirs the voltages by more than the tolerance. A step that is under
+# _NOISE_PU, and has not halved in _STIRRED iterations, is that and no more.
+_NOISE_PU, _STIRRED = 1e-6, 8
 _EASED_TOLERANCE = 1e-4
+_EVERY_LANE = (1 << LANES) - 1
 _REACTIVE, _BAND = 9, 18  # Offsets into Law.row().
 
 
@@ -134,27 +138,28 @@ def _iterate(
     factors: Factors, legs: Legs, sources: Sources, rule: TapRule, eased: int, work: Work, tolerance: float
 ) -> int:
     """Returns a bit for each lane that failed."""
-    failed = 0
-    store(work.scratch, 1, math.inf)
+    failed = settled = 0
+    store(work.scratch, 1, math.inf)  # The last squared step that halved, and then the iteration that took it.
+    store(work.scratch, 2, 0.0)
     for iteration in range(MAX_ITERATIONS):
         _spread_voltages(factors, factors.core, work)
         store(work.scratch, 0, _draw_currents(factors, legs, eased, work) + move_taps(rule, work))
         drive_sources(sources, work)
         _gather_currents(factors, work)
-        moving = 0
         for lane in range(LANES):
             change = work.scratch[lane]
-            if not change <= tolerance * tolerance:
-                moving |= 1 << lane
-                if math.isnan(change):
-                    failed |= 1 << lane
-                if iteration % _PATIENCE == 1:
-                    if change > 0.5 * work.scratch[LANES + lane]:
-                        failed |= 1 << lane
-                    work.scratch[LANES + lane] = change
-        if moving & ~failed == 0:
-            return failed
-    return failed | moving
+            if change <= 0.5 * work.scratch[LANES + lane]:
+                work.scratch[LANES + lane], work.scratch[2 * LANES + lane] = change, iteration
+            stalled = iteration - work.scratch[2 * LANES + lane]
+            if change <= tolerance * tolerance or (change <= _NOISE_PU * _NOISE_PU and stalled >= _STIRRED):
+                settled |= 1 << lane
+            elif math.isnan(change) or stalled >= _PATIENCE:
+                failed |= 1 << lane
+            elif change > _NOISE_PU * _NOISE_PU:
+                settled &= ~(1 << lane)
+        if failed | settled == _EVERY_LANE:
+            break
+    return failed | (_EVERY_LANE & ~settled)
 
 
 @inlined

@@ -90,6 +90,10 @@ def _why_no_moves(plan: Plan) -> str:
         return "No moves: --max-moves is 0."
     if plan.search.stopped:
         return "No moves: the search stopped before it found one that helps."
+    if plan.search.unsolved:
+        return (
+            f"No moves: none helps of those that could be solved, but {plan.search.unsolved:,} candidates could not be."
+        )
     if plan.options.get("payback_years") or plan.options.get("min_saving"):
         return "No moves: the search found none that saves enough to be worth a visit."
     return f"No moves: the search found none that lowers the {aim_of(plan).label} within the limits."

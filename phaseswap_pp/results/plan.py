@@ -19,6 +19,7 @@ from phaseswap_pp.results.records import (
     Search,
     State,
     Verification,
+    as_frame,
     plain,
 )
 from phaseswap_pp.runtime.results_folder import write_file
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT, VERSION = "phaseswap-plan", 1
-_MOVE_COLUMNS = ["element", "kind", "bus", "from", "to", "loss_kw"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -55,12 +55,8 @@ class Plan:
 
     @property
     def moves(self) -> "pd.DataFrame":
-        """A DataFrame in work order, with a row for each move."""
-        import pandas as pd
-
-        rows = [move.to_dict() for move in self._moves]
-        keys = [each.name.rstrip("_") for each in fields(Move)]
-        return pd.DataFrame(rows, columns=[k for k in keys if k in _MOVE_COLUMNS or any(k in row for row in rows)])
+        """A row for each move, in work order, and always a column for each field of `Move`."""
+        return as_frame(Move, self._moves)
 
     @property
     def saving_kw(self) -> float:

@@ -174,6 +174,7 @@ class Search(Record):
     seconds: float
     objective: str = "loss"
     swap_points: int | None = None
+    unsolved: int | None = None  # Of the evaluations, those for which the power flow found no solution.
     stopped: str | None = None  # "time limit" or "interrupt".
     runs: Runs | None = None
     convergence: tuple[tuple[int, float], ...] = ()  # Evaluations, and the best objective by then.

@@ -42,7 +42,7 @@ def optimize(
     warnings.add("" if options.verify else base_mismatch(model, planner.sweep))
 
     search = planner.search(progress)
-    warnings.add(caveats.early_stop(search))
+    warnings.add(*caveats.of_search(search))
 
     checked = order_that_holds(model, planner)
     warnings.add(checked.warning)

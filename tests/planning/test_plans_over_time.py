@@ -67,9 +67,9 @@ def test_a_limit_holds_at_a_step_that_is_no_extreme_of_the_base(tmp_path, monkey
 def test_the_search_solves_no_more_steps_for_a_longer_series(tmp_path, monkeypatch):
     solves, solve = [], Sweep.solve
 
-    def counting(sweep, choices, values, **options):
+    def counting(sweep, choices, values, *positions, **options):
         solves[-1] += len(choices) * len(values)
-        return solve(sweep, choices, values, **options)
+        return solve(sweep, choices, values, *positions, **options)
 
     monkeypatch.setattr(Sweep, "solve", counting)
     plans = []
@@ -120,7 +120,7 @@ def series_of(columns):
 
 
 def stood_in(series):
-    steps = representative_steps(SimpleNamespace(demand=series), series.values.sum(axis=1))
+    steps = representative_steps(SimpleNamespace(demand=series), series.values.sum(axis=1), work=1)
     assert len(steps.values) <= 128
     assert steps.values.mean(axis=0) == pytest.approx(series.values.mean(axis=0), rel=1e-9, abs=1e-9)
     return steps.values

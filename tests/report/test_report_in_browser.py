@@ -61,7 +61,7 @@ def wide_plan():
 def test_the_report_opens_offline_without_an_error_and_fits_the_paper(browser, tmp_path, plan):
     page, events = opened(browser, tmp_path / "report.html", report_html(plan))
     assert events == []
-    assert "20.0 % of the losses" in page.inner_text(".ps-headline")
+    assert "20.0 % of the losses" in page.inner_text(".ps-answer")
     assert page.locator("svg:visible").count() == 7
     assert page.evaluate(OVERFLOWING) == []
     page.emulate_media(media="print")

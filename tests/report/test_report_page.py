@@ -17,8 +17,8 @@ def figures(page):
 @pytest.mark.parametrize("outcome", made.OUTCOMES)
 def test_each_outcome_has_its_tone_and_only_a_sound_plan_can_be_signed(outcome):
     plan = made.OUTCOMES[outcome]
-    doubtful = outcome in ("bare", "unchecked", "controls", "interrupted")
-    tone = "bad" if outcome in ("failed", "unmet") else "caution" if doubtful else "good"
+    doubtful = outcome in ("bare", "unchecked", "interrupted")
+    tone = "bad" if outcome in ("failed", "unmet", "controls") else "caution" if doubtful else "good"
     page = report_html(plan)
     for html in (page, notebook_html(plan)):
         assert re.findall(r'class="ps-answer ps-(\w+)"', html) == [tone]

@@ -200,8 +200,8 @@ def test_points_list_what_moves_and_group_what_cannot():
 def test_the_summary_the_csv_and_the_notebook_need_no_heavy_import():
     script = (
         "import sys, made_plans\n"
-        "from phaseswap_pp.report import html, terminal, work_order\n"
-        "for show in (terminal.print_plan, work_order.moves_csv, html.notebook_html): show(made_plans.plan())\n"
+        "from phaseswap_pp.report import html, moves_csv, terminal\n"
+        "for show in (terminal.print_plan, moves_csv.moves_csv, html.notebook_html): show(made_plans.plan())\n"
         "assert not {'pandas', 'matplotlib'} & set(sys.modules)\n"
     )
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}

@@ -69,7 +69,8 @@ def test_round_trip(tmp_path, net, kind, flags):
 @pytest.mark.parametrize("kind", ["net", "circuit"])
 def test_any_plan_fits_its_model_and_no_part_of_it_is_applied_twice(net, kind, seed):
     model = net if kind == "net" else FEEDER
-    plan = ps.optimize(model, move=["load", "bus", "lateral"], allow_reversal=seed % 2, seed=seed, **ROUGH)
+    moves = {"move": ["load", "bus", "lateral"], "allow_reversal": seed % 2}
+    plan = ps.optimize(model, controls="held", seed=seed, **moves, **ROUGH)  # As the applied engine is solved.
     assert len(plan._moves) > 1
     assert ps.evaluate(model, plan).loss_kw == pytest.approx(plan.after.loss_kw, rel=1e-9)
     for count in (1, len(plan._moves)):
