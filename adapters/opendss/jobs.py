@@ -48,7 +48,9 @@ def in_helper(job: Callable[..., T], *arguments: object) -> T:
 
 
 def flatten(master: Path) -> Script:
-    executive = dss.new_engine().Executive
+    import opendssdirect
+
+    executive = opendssdirect.Executive
     commands = [executive.Command(number + 1).lower() for number in range(executive.NumCommands())]
     options = [executive.Option(number + 1).lower() for number in range(executive.NumOptions())]
     return Flattener(commands, options).flatten(master)

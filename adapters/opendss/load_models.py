@@ -8,6 +8,7 @@ from phaseswap_pp.network.voltage_laws import CONSTANT_IMPEDANCE, Law, Response
 
 T = TypeVar("T")
 
+IMPEDANCE_MODEL, EXPONENTIAL_MODEL, ZIP_MODEL = 2, 4, 8  # As OpenDSS numbers them.
 FIXED_REACTIVE_MODELS = (6, 7)  # Neither a multiplier nor a shape scales their Q.
 
 
@@ -21,7 +22,7 @@ def load_law(
     model: int, v_low: float, v_min: float, v_max: float, exponents: tuple[float, float], zipv: Sequence[float]
 ) -> Law:
     """Above `v_max` a load is an impedance. Below `v_min` its current falls linearly to the nominal impedance's."""
-    if model == 2:
+    if model == IMPEDANCE_MODEL:
         return CONSTANT_IMPEDANCE
     top, bottom = v_max or 1.0, 1 / v_min if v_min else 0.0
 
@@ -43,7 +44,7 @@ def load_law(
             collapsed=1
         )
 
-    if model == 8:
+    if model == ZIP_MODEL:
         return Law(mixed(zipv[:3]), mixed(zipv[3:6]), v_low, v_min, v_max, zipv[6])
     stepped = power._replace(sag_current=0.0, sag_impedance=bottom**2)
     active, reactive = {
@@ -58,7 +59,7 @@ def load_law(
 
 
 def generator_law(model: int, v_min: float, v_max: float) -> Law:
-    if model == 2:
+    if model == IMPEDANCE_MODEL:
         return CONSTANT_IMPEDANCE
     response = Response(power=1.0, above=(v_max or 1.0) ** -2, sag_impedance=(v_min or 1.0) ** -2)
     return Law(response, response, 0.0, v_min, v_max or math.inf)

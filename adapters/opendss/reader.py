@@ -9,14 +9,14 @@ from phaseswap_pp.adapters.opendss import engine as dss
 from phaseswap_pp.adapters.opendss.elements import Active, Passive, actives, passives
 from phaseswap_pp.adapters.opendss.engine import Engine
 from phaseswap_pp.adapters.opendss.phasing import Phasing
+from phaseswap_pp.adapters.opendss.ratings import FAR, rating_warnings
 from phaseswap_pp.adapters.opendss.wiring import Wiring
 from phaseswap_pp.errors import InputError, listing
-from phaseswap_pp.network.model import GROUND, NO_PHASE, Branch, Bus, Device, Leg, Network
+from phaseswap_pp.network.model import GROUND, NO_PHASE, TWO_PHASE, Branch, Bus, Device, Leg, Network
 
-# A voltage base further than this from the windings' rating is a slip in `VoltageBases`, as 208 V for 240 V is.
-_BASE_TOLERANCE = 1.13
 _SERVICE_BASE_TOLERANCE = 1.05  # A centre-tapped winding is rated at its nominal voltage.
 _BACK_FED_PU = 1e-3
+_OPEN_END_SIEMENS = 1e-11  # OpenDSS leaves 1e-12 in an open conductor.
 
 
 def read_network(engine: Engine, wiring: Wiring, held: list[str]) -> Network:
@@ -25,20 +25,20 @@ def read_network(engine: Engine, wiring: Wiring, held: list[str]) -> Network:
     voltages = dss.node_voltages(engine)
     names = [name.rpartition(".") for name in ["ground.0", *dss.node_names(engine)]]
     _refuse_loose_nodes(wiring, names[1:])
-    bus_names, bus_of = np.unique([name[0] for name in names], return_inverse=True)
+    numbered: dict[str, int] = {}
+    bus_of = [numbered.setdefault(name[0], len(numbered)) for name in names]
     phasing = Phasing(elements, voltages, bus_of)
 
     supplied = [device for device in devices if _is_on_a_phase(device, phasing) or _is_back_fed(device, voltages)]
-    live = _connected(elements, supplied)
+    live = _connected(elements, supplied, len(names))
     node_of = [GROUND] * len(names)
     for node, reference in enumerate(live):
         node_of[reference] = node
-    members: dict[int, list[int]] = defaultdict(list)
+    members: dict[str, list[int]] = {names[reference][0]: [] for reference in live}
     for reference in sorted(live, key=lambda reference: int(names[reference][2])):
-        members[bus_of[reference]].append(reference)
+        members[names[reference][0]].append(reference)
     off_base: list[str] = []
-    order = list(dict.fromkeys(bus_of[live].tolist()))
-    buses = [_bus(engine, str(bus_names[bus]), members[bus], phasing, node_of, off_base) for bus in order]
+    buses = [_bus(engine, name, nodes, phasing, node_of, off_base) for name, nodes in members.items()]
     if off_base:
         warnings.append(
             f"The voltage bases of buses {listing(off_base)} are far from their transformers' ratings, so per-unit "
@@ -47,6 +47,8 @@ def read_network(engine: Engine, wiring: Wiring, held: list[str]) -> Network:
     bus_index = {bus.name: index for index, bus in enumerate(buses)}
     node_bus = np.array([bus_index[names[reference][0]] for reference in live])
 
+    on_bus = {reference: bus for bus in buses for reference in members[bus.name]}
+    warnings += rating_warnings(engine, supplied, elements, phasing, on_bus)
     names_supplied = {device.name for device in supplied}
     if cut_off := [device.name for device in devices if device.name not in names_supplied]:
         warnings.append(
@@ -91,23 +93,26 @@ def _refuse_loose_nodes(wiring: Wiring, names: list[tuple[str, str, str]]) -> No
             )
 
 
-def _connected(elements: list[Passive], devices: list[Active]) -> list[int]:
+def _connected(elements: list[Passive], devices: list[Active], count: int) -> list[int]:
     """The nodes that some admittance or leg joins to a source. The rest sit at zero volts."""
-    joined: dict[int, set[int]] = defaultdict(set)
+    pairs = [np.array([leg for device in devices for leg in device.legs], dtype=int).reshape(-1, 2).T]
+    by_size = defaultdict(list)
     for element in elements:
-        nodes = [node for terminal in element.terminals for node in terminal]
-        for row, column in zip(*(axis.tolist() for axis in np.nonzero(element.y)), strict=True):
-            joined[nodes[row]].add(nodes[column])
-    for start, end in (leg for device in devices for leg in device.legs):
-        joined[start].add(end)
-        joined[end].add(start)
-    stack = [node for element in elements if element.emf is not None for node in element.terminals[0] if node]
-    found = {0, *stack}
-    while stack:
-        new = joined[stack.pop()] - found
-        found |= new
-        stack += new
-    return sorted(found - {0})
+        by_size[len(element.y)].append(element)
+    for alike in by_size.values():
+        nodes = np.array([sum(element.terminals, ()) for element in alike])
+        which, row, column = np.nonzero(np.triu(np.array([element.y for element in alike]), 1))
+        pairs.append(np.stack([nodes[which, row], nodes[which, column]]))
+    ends = np.concatenate(pairs, axis=1)
+    ends, lowest = ends[:, ends.all(axis=0)], np.arange(count)  # Ground joins nothing.
+    while (
+        ends := ends[:, lowest[ends[0]] != lowest[ends[1]]]
+    ).size:  # Each node takes the lowest that it is joined to.
+        np.minimum.at(lowest, lowest[ends].max(axis=0), lowest[ends].min(axis=0))
+        while (lowest[lowest] != lowest).any():
+            lowest = lowest[lowest]
+    sources = [node for element in elements if element.emf is not None for node in element.terminals[0] if node]
+    return np.flatnonzero(np.isin(lowest, lowest[sources])).tolist()
 
 
 def _bus(engine: Engine, name: str, nodes: list[int], phasing: Phasing, node_of: list[int], off_base: list[str]) -> Bus:
@@ -120,7 +125,7 @@ def _bus(engine: Engine, name: str, nodes: list[int], phasing: Phasing, node_of:
     high_leg = wiring == "delta" and tapped is not None
     if hot:
         nominal = tapped.nominal_v * 2 / 3**0.5 if tapped and high_leg else phasing.level[hot[0]].nominal_v
-        tolerance = _SERVICE_BASE_TOLERANCE if tapped else _BASE_TOLERANCE
+        tolerance = _SERVICE_BASE_TOLERANCE if tapped else FAR  # Any further is a slip in `VoltageBases`.
         if not 1 / tolerance < base_v / nominal < tolerance:
             off_base += [name] * (base_v > 0)
             base_v = nominal
@@ -130,8 +135,8 @@ def _bus(engine: Engine, name: str, nodes: list[int], phasing: Phasing, node_of:
 
 
 def _branch(element: Passive, phasing: Phasing, node_of: list[int]) -> Branch | None:
-    terminals = tuple(tuple(node_of[node] for node in terminal) for terminal in element.terminals)
-    if all(node == GROUND for terminal in terminals for node in terminal):
+    terminals = tuple([tuple([node_of[node] for node in terminal]) for terminal in element.terminals])
+    if max(map(max, terminals)) == GROUND:
         return None
     branch = partial(Branch, name=element.name, y=element.y, phases=element.phases, lossy=element.lossy)
     if element.emf is not None:
@@ -148,7 +153,7 @@ def _branch(element: Passive, phasing: Phasing, node_of: list[int]) -> Branch | 
         rating_a = (element.rating_a,) * (element.kind == "line")
         return branch(kind="line", terminals=terminals, rating_a=rating_a, length_km=element.length_km)
     # An open line is only its charging, at whichever end is closed.
-    closed = np.abs(element.y).reshape(2, -1).max(axis=1) > 1e-11
+    closed = np.abs(element.y).reshape(2, -1).max(axis=1) > _OPEN_END_SIEMENS
     ends = tuple(t if on else (GROUND,) * len(t) for t, on in zip(terminals, closed, strict=True))
     return branch(kind="shunt", terminals=ends)
 
@@ -165,7 +170,7 @@ def _is_back_fed(device: Active, voltages: np.ndarray) -> bool:
 def _device(device: Active, phasing: Phasing, node_of: list[int], node_bus: np.ndarray) -> Device:
     ends = [(node_of[start], node_of[end]) for start, end in device.legs]
     legs = tuple(Leg(*pair, device.power, device.base_v, device.law) for pair in ends if pair != (GROUND, GROUND))
-    fixed = "it is a balanced three-phase element" if len(device.legs) > 2 else ""
+    fixed = "it is a balanced three-phase element" if len(device.legs) > TWO_PHASE else ""
     return Device(
         device.name,
         int(node_bus[max(legs[0].start, legs[0].end)]),
@@ -181,8 +186,8 @@ def _ties(elements: list[Passive], wiring: Wiring, live: dict[str, int]) -> tupl
     idle = {element.name for element in elements if element.kind == "line" and not element.conductors}
     links: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for name, terminals in wiring.terminals.items():
-        buses = list(dict.fromkeys(terminal.bus for terminal in terminals))
-        if name in idle or name in wiring.disabled or any(bus not in live for bus in buses):
+        if name in idle or name in wiring.disabled or any(terminal.bus not in live for terminal in terminals):
+            buses = list(dict.fromkeys(terminal.bus for terminal in terminals))
             for bus in buses[1:]:
                 links[buses[0]].append((name, bus))
                 links[bus].append((name, buses[0]))
