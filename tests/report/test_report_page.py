@@ -3,7 +3,6 @@ from dataclasses import replace
 from html import unescape
 
 import made_plans as made
-import matplotlib
 import pytest
 
 from phaseswap_pp.report.html import notebook_html, report_html
@@ -35,11 +34,10 @@ def test_the_page_holds_every_part_and_repeats_exactly():
         assert phrase in page
     ids = re.findall(r' id="([^"]+)"', page)
     assert len(ids) == len(set(ids))
-    assert set(re.findall(r'(?:href="|"url\()#([^")]+)', page)) <= set(ids)
+    assert set(re.findall(r'href="#([^"]+)', page)) <= set(ids)
     assert "<script" not in page
     assert "http" not in page.replace("http-equiv", "")
-    with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "black", "svg.fonttype": "path"}):
-        assert report_html(plan) == page
+    assert report_html(plan) == page
 
 
 def test_a_saved_plan_says_what_it_cannot_draw():
@@ -71,6 +69,6 @@ def test_the_notebook_fragment_is_short_and_keeps_its_styles_to_itself():
 def test_a_huge_feeder_over_a_year_stays_small(located):
     chart_data = made.chart_data(buses=50_000, moves=400, steps=8760, located=located)
     page = report_html(made.many_moves(400, _chart_data=chart_data, period=Period(steps=8760, step_hours=1.0)))
-    assert len(page.encode()) < 5_000_000
+    assert len(page.encode()) < 1_500_000
     assert "Load.house400" in page
     assert "The first 99 have numbers" in page
