@@ -1,10 +1,10 @@
 """Opens whatever a user may pass as a model."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, cast
 
 import numpy as np
 
@@ -17,13 +17,14 @@ from phaseswap_pp.cases import PAPER_CASES, load_case
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.model import Network
 from phaseswap_pp.network.swap_points import Switchboard
-from phaseswap_pp.options import Inputs, Source
+from phaseswap_pp.options import Inputs, Source, Table
 from phaseswap_pp.runtime import input_limits
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
     from phaseswap_pp.adapters.opendss.engine import Engine
+    from phaseswap_pp.adapters.pandapower.model import PandapowerModel
 
 EUROPEAN_LV = "european-lv"
 BUILT_IN = (*PAPER_CASES, EUROPEAN_LV)
@@ -43,10 +44,16 @@ class Model(Protocol):
 
 def open_model(source: Source, inputs: Inputs) -> Model:
     model = _open(source, inputs)
+    of_profiles: tuple[str, ...] = ()
     if inputs.profiles is not None:
         from phaseswap_pp.adapters.profiles import with_profiles
 
-        model.network = with_profiles(model.network, inputs)
+        said, model.network = model.network.warnings, with_profiles(model.network, inputs)
+        of_profiles = model.network.warnings[len(said) :]
+    if inputs.records is not None:
+        model = with_records(model, inputs.records, of_profiles)
+    if inputs.profiles is None and inputs.shapes != "none" and hasattr(model, "use_controllers"):
+        model.use_controllers(inputs.step_hours, required=inputs.shapes is not None)
     series = model.network.series
     if series is None and (inputs.steps or inputs.step_minutes):
         raise InputError("--steps and --step-minutes need a time series. Add --shapes or --profiles.")
@@ -58,6 +65,30 @@ def open_model(source: Source, inputs: Inputs) -> Model:
         model.check_return_paths()
     model.network = with_control_mode(model.network, inputs.controls)
     return model
+
+
+def with_records(model: Model, table: Table, notes: Sequence[str] = ()) -> Model:
+    """A copy of the model in which each load is on the phases that the records give. It keeps `notes` as warnings."""
+    from phaseswap_pp.adapters.records import read_records, shared_series
+
+    if isinstance(model, PaperModel):
+        raise InputError(f"{model.name} has its phases from the paper. Leave out --records.")
+    old, warnings = model.network, list(notes)
+    records = read_records(table, old, warnings)
+    placed: Model
+    if isinstance(model, OpenDSSModel):
+        from phaseswap_pp.adapters.opendss.records import place_in_circuit
+
+        placed, origins = place_in_circuit(model, records, warnings)
+    else:
+        from phaseswap_pp.adapters.pandapower.records import place_in_net
+
+        placed, origins = place_in_net(cast("PandapowerModel", model), records, warnings)
+    new, series = placed.network, placed.network.series
+    if old.series is not None and old.series.from_file:
+        series = shared_series(old.series, old, new, origins)
+    placed.network = replace(new, series=series, warnings=(*new.warnings, *warnings))
+    return placed
 
 
 def _open(source: Source, inputs: Inputs) -> Model:
@@ -96,13 +127,11 @@ def _pandapower(source: "Path | pandapowerNet | None", inputs: Inputs) -> Model:
     from phaseswap_pp.adapters.pandapower.model import PandapowerModel
 
     if source is None:
-        model = PandapowerModel(net_files.european_lv(), EUROPEAN_LV, inputs.assume_zero_sequence)
+        net, name, saved_by = net_files.european_lv(), EUROPEAN_LV, ""
     elif isinstance(source, Path):
-        net, saved_by = net_files.open_net(source)
-        model = PandapowerModel(net, str(source), inputs.assume_zero_sequence, saved_by)
-        model.sources = (str(source.absolute()),)
+        (net, saved_by), name = net_files.open_net(source), str(source)
     else:
-        model = PandapowerModel(source, "", inputs.assume_zero_sequence, str(source.get("version")))
-    if inputs.profiles is None and inputs.shapes != "none":
-        model.use_controllers(inputs.step_hours, required=inputs.shapes is not None)
+        net, name, saved_by = source, "", str(source.get("version"))
+    model = PandapowerModel(net, name, inputs.assume_zero_sequence, saved_by, has_records=inputs.records is not None)
+    model.sources = (str(source.absolute()),) if isinstance(source, Path) else ()
     return model

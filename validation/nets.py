@@ -1,5 +1,7 @@
 """The parts of the check that only a pandapower net needs. Importing this imports pandas."""
 
+import math
+
 import numpy as np
 
 from phaseswap_pp.adapters.opendss.script import Script
@@ -10,9 +12,13 @@ from phaseswap_pp.adapters.three_phase import leg_destinations
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.validation.pandapower_circuit import bus_name, circuit
-from phaseswap_pp.validation.runpp import runpp_loss_kw
+from phaseswap_pp.validation.rounding import FLOOR_KW
+from phaseswap_pp.validation.runpp import runpp_loss_kw, unaltered_loss_kw
 
 _STEPS_AT_ONCE = 256
+_EARLY_STOP = (
+    2e-3  # runpp_3ph's tolerance is a share of net.sn_mva, and with the usual 1 to 100 MVA it stops this short.
+)
 
 
 class NetPair:
@@ -32,8 +38,17 @@ class NetPair:
         )
 
     def runpp_losses(self) -> tuple[tuple[float | None, str], tuple[float | None, str]]:
-        """Before and after: the loss in kW, or why there is none."""
-        return runpp_loss_kw(self._model.net, self._model.grid), runpp_loss_kw(self._net, self._grid)
+        """Before and after: the loss in kW, if there is one, and what the user should know about it."""
+        before, (after_kw, note) = (
+            runpp_loss_kw(self._model.net, self._model.grid),
+            runpp_loss_kw(self._net, self._grid),
+        )
+        if after_kw is not None:
+            unaltered_kw, failure = unaltered_loss_kw(self._net, self._grid)
+            if unaltered_kw is None or not math.isclose(unaltered_kw, after_kw, rel_tol=_EARLY_STOP, abs_tol=FLOOR_KW):
+                found = failure or f"runpp_3ph gives {unaltered_kw:.6g} kW, for the reasons in the warnings."
+                note = f"On the rephased net as it stands, {found} Its figures here are of copies put into its terms."
+        return before, (after_kw, note)
 
     def profile_problems(self, board: Switchboard, choice: np.ndarray) -> list[str]:
         """Each ConstControl profile must have followed its load to the new phase."""

@@ -11,6 +11,7 @@ from phaseswap_pp.adapters.pandapower.links import Link
 
 _CORE_SHARE = 0.01  # OpenDSS has no ideal transformer. The core gets this much leakage, and the line after it less.
 _CORE_KVA = 1000.0
+_ROUNDING = 1e-9  # A sine or cosine below this is zero.
 
 
 def bus_name(bus: int) -> str:
@@ -94,13 +95,13 @@ def _transformer(link: Link, kv: float) -> Iterator[str]:
     near_zero = zero.near + zero.series * math.sin(shift) ** 2
     yield from _shunt(f"{name}_near", near, one.near / link.ratio**2, near_zero / link.ratio**2)
     yield from _shunt(f"{name}_far", far, one.far, zero.far if zero.series else 0j)
-    if zero.series and abs(math.sin(shift)) > 1e-9:
+    if zero.series and abs(math.sin(shift)) > _ROUNDING:
         yield from _gyrator(link, kv / math.sqrt(3))
 
 
 def _core(name: str, near: str, kv: float, ratio: float, turns: list[float], leakage: float) -> Iterator[str]:
     """Each phase of the bus `name` is a chain of windings up from ground, one fed by each phase of `near`."""
-    wound = [(lag, share) for lag, share in enumerate(turns) if abs(share) > 1e-9]
+    wound = [(lag, share) for lag, share in enumerate(turns) if abs(share) > _ROUNDING]
     for phase in range(3):
         chain = [0, *(4 + 2 * phase + joint for joint in range(len(wound) - 1)), phase + 1]
         for place, (lag, share) in enumerate(wound):

@@ -1,6 +1,7 @@
 """Warnings for whatever in a net's branches and settings is read otherwise than its owner may expect."""
 
 from phaseswap_pp.adapters.pandapower import links
+from phaseswap_pp.adapters.pandapower.controller_kinds import is_const_control
 from phaseswap_pp.adapters.pandapower.tables import Row, Tables
 
 IMPEDANCE_SHUNTS = tuple(f"{part}{end}{sequence}_pu" for part in "gb" for end in "ft" for sequence in ("", "0"))
@@ -44,7 +45,3 @@ def warn_of_settings(tables: Tables) -> None:
     for name, value in options.items() if isinstance(options, dict) else ():
         if name in _MODEL_OPTIONS and value != _MODEL_OPTIONS[name]:
             tables.warnings.append(f"net.user_pf_options has {name} = {value}; a study uses {_MODEL_OPTIONS[name]}.")
-
-
-def is_const_control(row: Row) -> bool:
-    return type(row.values.get("object")).__name__ == "ConstControl"

@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import networkx as nx
 import pandas as pd
@@ -18,6 +18,13 @@ from phaseswap_pp.adapters.pandapower.topology import ENDS, Topology, read_topol
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.runtime import input_limits
 
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+_NO_PHASES = (
+    "The net has only balanced loads, so there is nothing to swap. Give their phases with --records FILE, a table "
+    "with the columns load and phase. Also,"
+)
 _IDEAL = 1e-8  # pandapower's source is ideal in the positive sequence; this share of Z2 stands for that.
 
 
@@ -45,7 +52,9 @@ class Grid:
     tables: Tables
 
 
-def read_grid(net: Any, assume_zero_sequence: bool, saved_by: str = "") -> Grid:
+def read_grid(
+    net: "pandapowerNet", assume_zero_sequence: bool, saved_by: str = "", *, has_records: bool = False
+) -> Grid:
     if isinstance(net["bus"], pd.DataFrame):
         input_limits.check_nodes(3 * len(net["bus"]))
     tables = Tables(net, assume_zero_sequence)
@@ -53,7 +62,8 @@ def read_grid(net: Any, assume_zero_sequence: bool, saved_by: str = "") -> Grid:
     rows, fused = topology.branches, topology.fused
     tables.fill_blanks(topology.sources + rows)
     by_table = {table: [row for row in rows if row.table == table] for table in ENDS}
-    tables.complete_sequences({"ext_grid": topology.sources} | by_table)
+    has_phases = has_records or any(tables.all(table) for table in ASYMMETRIC)
+    tables.complete_sequences({"ext_grid": topology.sources} | by_table, [] if has_phases else [_NO_PHASES])
     caveats.warn_of_branches(tables, rows, saved_by)
     caveats.warn_of_settings(tables)
 
@@ -73,7 +83,7 @@ def read_grid(net: Any, assume_zero_sequence: bool, saved_by: str = "") -> Grid:
     names = {demand.name for demand in supplied}
     idle = [row for table in TYPED for row in tables.all(table) if row.name not in names]
     return Grid(
-        name=Row("net", "", {"name": net.get("name")}).text("name"),
+        name=Row("net", 0, {"name": net.get("name")}).text("name"),
         hertz=hertz,
         kv={bus: topology.kv[bus] for bus in sorted(set(fused.values()))},
         fused=fused,
@@ -88,7 +98,7 @@ def read_grid(net: Any, assume_zero_sequence: bool, saved_by: str = "") -> Grid:
     )
 
 
-def _hertz(net: Any) -> float:
+def _hertz(net: "pandapowerNet") -> float:
     hertz = pd.to_numeric(str(net.get("f_hz", 50.0)), errors="coerce")
     if not 0 < hertz < math.inf:
         raise InputError(f"net.f_hz is {net['f_hz']}. Set it to the frequency, such as 50.")
@@ -162,7 +172,7 @@ def _positions(tables: Tables) -> dict[int, tuple[float, float]]:
         pairs = dict(zip(old.index, zip(old["x"], old["y"], strict=True), strict=True))
     found = {}
     for bus, row in tables.buses.items():
-        geo: Any = row.values.get("geo")
+        geo = row.values.get("geo")
         try:
             geo = json.loads(geo) if isinstance(geo, str) else geo
             x, y = map(float, geo["coordinates"][:2] if isinstance(geo, dict) else pairs[bus])

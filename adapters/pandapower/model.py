@@ -1,29 +1,69 @@
 """A pandapower net as a study's model."""
 
 from dataclasses import replace
-from typing import Any
+from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from phaseswap_pp.adapters.pandapower import controllers, net_files
+from phaseswap_pp.adapters.pandapower import controllers, handover, saving
+from phaseswap_pp.adapters.pandapower.controller_writes import written_by_others
 from phaseswap_pp.adapters.pandapower.demands import ASYMMETRIC
 from phaseswap_pp.adapters.pandapower.grid import no_return_path, read_grid
+from phaseswap_pp.adapters.pandapower.net_files import quietly
 from phaseswap_pp.adapters.pandapower.phase_domain import build_network
+from phaseswap_pp.adapters.pandapower.rerouting import Routes, reroute_profiles
 from phaseswap_pp.adapters.three_phase import leg_destinations
-from phaseswap_pp.errors import InputError
+from phaseswap_pp.errors import InputError, listing
+from phaseswap_pp.network.model import Network
 from phaseswap_pp.network.swap_points import Switchboard
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+_POWERS = ("p_{}_mw", "q_{}_mvar")
 
 
 class PandapowerModel:
     default_moves: tuple[str, ...] = ("load", "lateral")
 
-    def __init__(self, net: Any, name: str, assume_zero_sequence: bool, saved_by: str = "") -> None:
-        self.net = net
-        self.grid = read_grid(net, assume_zero_sequence, saved_by)
-        self.network = build_network(self.grid)
+    def __init__(
+        self,
+        net: "pandapowerNet",
+        name: str,
+        assume_zero_sequence: bool,
+        saved_by: str = "",
+        *,
+        has_records: bool = False,
+    ) -> None:
+        self.net, self.saved_by = net, saved_by
+        self.grid = read_grid(net, assume_zero_sequence, saved_by, has_records=has_records)
+        self.network = self._mind_controllers(build_network(self.grid))
         self.name = name or self.grid.name or "pandapower net"
         self.sources: tuple[str, ...] = ()
+
+    def _mind_controllers(self, network: Network) -> Network:
+        """A load that moved would go on being written on its old phase by a controller that we cannot rephase."""
+        tables, warnings = self.grid.tables, []
+        writers = written_by_others(tables)
+        held = {each.name: writers[each.name] for each in network.devices if each.name in writers and not each.fixed}
+        if held:
+            warnings.append(
+                f"{listing(list(held))}: held, since {listing([str(row) for row in dict.fromkeys(held.values())])} may "
+                "write to them. A controller with `element` and `element_index` holds only the rows that those name."
+            )
+        outcomes = ("left out of rephased.json", "saved in rephased.json as pandapower's own class, without additions")
+        for indices, outcome in zip(saving.altered_in_json(self.net), outcomes, strict=True):
+            if named := listing([str(tables.row(f"controller.{index}")) for index in indices]):
+                warnings.append(
+                    f"{named}: {outcome}, so that the file loads. JSON cannot hold a lambda, a class's code or the "
+                    "net itself. The net that `apply` returns has every controller whole."
+                )
+        devices = [
+            replace(each, fixed=f"{held[each.name]} may write to it") if each.name in held else each
+            for each in network.devices
+        ]
+        return replace(network, devices=tuple(devices), warnings=(*network.warnings, *warnings))
 
     def use_controllers(self, step_hours: float | None, *, required: bool) -> None:
         if not controllers.profile_controllers(self.grid.tables):
@@ -46,21 +86,23 @@ class PandapowerModel:
                 if is_wye and not np.allclose(powers, powers[:, :1], rtol=1e-9, atol=1e-6):
                     raise no_return_path(device.name, grid.tables, grid.links, grid.ungrounded)
 
-    def rephased(self, board: Switchboard, choice: np.ndarray) -> Any:
-        net = net_files.copy_of(self.net)
-        self.grid.tables.write_assumed(net)
+    def rephased(self, board: Switchboard, choice: np.ndarray) -> "pandapowerNet":
+        net = saving.copy_of(self.net)
+        handover.complete(net, self.grid.tables)
         moved = {board.network.devices[index].name: order for index, order in leg_destinations(board, choice).items()}
         for table in ASYMMETRIC:
             orders = np.array([moved.get(row.name, (0, 1, 2)) for row in self.grid.tables.all(table)], dtype=int)
-            for form in ("p_{}_mw", "q_{}_mvar") if len(orders) else ():
+            for form in _POWERS if len(orders) else ():
                 columns = [form.format(phase) for phase in "abc"]
                 net[table][columns] = np.take_along_axis(net[table][columns].to_numpy(), orders.argsort(axis=1), axis=1)
-        with net_files.quietly():
-            controllers.move_profiles(net, moved)
-        for name, results in net.items():  # Results of the old phases would mislead.
-            if name.startswith("res_") and isinstance(results, pd.DataFrame):
-                net[name] = results.iloc[:0]
+        routes: Routes = {}
+        for row, order in ((self.grid.tables.row(name), order) for name, order in moved.items()):
+            for form, leg in product(_POWERS, range(3)):
+                old, new = ((row.table, row.index, form.format("abc"[at])) for at in (leg, order[leg]))
+                routes[old] = [(new, 1.0)]
+        with quietly():
+            reroute_profiles(net, routes)
         return net
 
     def files(self, board: Switchboard, choice: np.ndarray, steps: list[str]) -> dict[str, bytes]:
-        return {"rephased.json": net_files.to_json(self.rephased(board, choice)).encode()}
+        return {"rephased.json": saving.to_json(self.rephased(board, choice)).encode()}

@@ -1,13 +1,12 @@
 """Opens and saves pandapower's files."""
 
 import contextlib
-import copy
+import importlib
 import json
-import logging
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -15,49 +14,36 @@ from phaseswap_pp.adapters.pandapower.safety import vet_text
 from phaseswap_pp.adapters.pandapower.workbook import read_sheets
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.runtime import text_files
+from phaseswap_pp.runtime.quiet import no_warnings
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+_IGNORE_ALL = ("ignore", None, Warning, None, 0)
 
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
     """pandapower's notices speak of its own internals. What matters to a study is said in our warnings."""
-    logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    with no_warnings():
+        importlib.import_module("pandapower")  # Its loggers must exist to be silenced.
+    ignored_all = _IGNORE_ALL in warnings.filters
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with no_warnings("pandapower"):
             yield
     finally:
-        logger.setLevel(level)
+        if not ignored_all and _IGNORE_ALL in warnings.filters:  # Loading a relay's module turns all warnings off.
+            warnings.filters.remove(_IGNORE_ALL)  # type: ignore[attr-defined]
 
 
-def european_lv() -> Any:
+def european_lv() -> "pandapowerNet":
     with quietly():
         from pandapower.networks import ieee_european_lv_asymmetric
 
         return ieee_european_lv_asymmetric("on_peak_566")
 
 
-def copy_of(net: Any) -> Any:
-    """A deep copy. What cannot be copied, such as a database connection that rides along, is shared."""
-    with quietly():
-        with contextlib.suppress(Exception):  # An object's own hooks raise anything at all.
-            return copy.deepcopy(net)
-        copied = copy.copy(net)
-        for name, part in net.items():
-            with contextlib.suppress(Exception):
-                copied[name] = copy.deepcopy(part)
-        return copied
-
-
-def to_json(net: Any) -> str:
-    with quietly():
-        import pandapower
-
-        return pandapower.to_json(net)
-
-
-def from_own_json(text: str) -> Any:
+def from_own_json(text: str) -> "pandapowerNet":
     """For text that `to_json` has just made. A net may carry objects that it writes but cannot read: they stay out."""
     saved = json.loads(text)
     saved["_object"] = {
@@ -71,7 +57,7 @@ def from_own_json(text: str) -> Any:
         return pandapower.from_json_string(json.dumps(saved), ignore_unknown_objects=True)
 
 
-def open_net(path: Path) -> tuple[Any, str]:
+def open_net(path: Path) -> tuple["pandapowerNet", str]:
     """The net, and the version of pandapower that saved it."""
     content = read_sheets(path) if path.suffix.lower() == ".xlsx" else _vetted_json(path)
     with quietly():
@@ -101,7 +87,7 @@ def _vetted_json(path: Path) -> str:
     return text
 
 
-def _unpack_geodata(net: Any) -> None:
+def _unpack_geodata(net: "pandapowerNet") -> None:
     """Without geopandas, the GeoDataFrames of pandapower 2 arrive as text, on which its conversion fails."""
     for table, columns in (("bus_geodata", ["x", "y", "coords"]), ("line_geodata", ["coords"])):
         if isinstance(net.get(table), str):

@@ -14,6 +14,7 @@ from phaseswap_pp.network.voltage_laws import Law, Response
 
 _TO_PHASES = np.column_stack([np.ones(3), BALANCED, BALANCED.conj()])
 _PROJECTIONS = np.array([np.outer(column, column.conj()) / 3 for column in _TO_PHASES.T])
+_REGULATING_RANGE = 0.15  # Regulators reach 10 or 15 %, so a ratio beyond that changes the voltage level.
 
 
 def build_network(grid: Grid) -> Network:
@@ -57,7 +58,12 @@ def _branch(link: Link, place: dict[int, int]) -> Branch:
     terminals = (bus_nodes(place[link.near]), bus_nodes(place[link.far]))
     if link.transforms:
         return Branch(
-            link.name, "transformer", terminals, y, rating_a=link.rating_a, changes_level=abs(link.ratio - 1) > 0.15
+            link.name,
+            "transformer",
+            terminals,
+            y,
+            rating_a=link.rating_a,
+            changes_level=abs(link.ratio - 1) > _REGULATING_RANGE,
         )
     return Branch(link.name, "line", terminals, y, rating_a=link.rating_a, length_km=link.length_km)
 

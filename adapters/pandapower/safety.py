@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-from typing import Any
 
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.runtime import input_limits
@@ -43,21 +42,21 @@ _DATA_TYPES = {
     "pandapower.timeseries.data_sources.frame_data": {"DFData"},
     "pandapower.timeseries.output_writer": {"OutputWriter"},
 }
-# Any other key of a table would be passed to `pandas.read_json` as an argument.
+# Another key of a table would be passed to `pandas.read_json` as an argument.
 _TABLE_KEYS = {
     "_module", "_class", "_object", "orient", "dtype", "typ", "crs", "columns", "is_multiindex", "is_multicolumn",
     "index_name", "index_names", "column_name", "column_names",
 }  # fmt: skip
 
 
-def vet_text(text: str, origin: str, depth: int = 0) -> Any:
+def vet_text(text: str, origin: str, depth: int = 0) -> object:
     """Parse JSON, or raise JSONDecodeError.
 
     Each object is vetted as it closes, which is when pandapower would act on it: also one that a repeated key
     replaces, or that comes before a fault in the text.
     """
 
-    def vetted(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def vetted(pairs: list[tuple[str, object]]) -> dict[str, object]:
         for _, inner in pairs:
             vet(inner, origin, depth + 1)
         value = dict(pairs)
@@ -78,7 +77,7 @@ def vet_text(text: str, origin: str, depth: int = 0) -> Any:
     raise _too_deep(origin)
 
 
-def vet(value: Any, origin: str, depth: int = 0) -> None:
+def vet(value: object, origin: str, depth: int = 0) -> None:
     """Look for JSON in a string, or in the strings of nested lists."""
     if depth > input_limits.MAX_NESTING:
         raise _too_deep(origin)
@@ -95,15 +94,15 @@ def _too_deep(origin: str) -> InputError:
     return InputError(f"{origin} is nested more than {input_limits.MAX_NESTING} deep, which is the limit.")
 
 
-def _is_inline(content: Any) -> bool:
+def _is_inline(content: object) -> bool:
     """pandas reads more than strict JSON, such as paths, and what it alone can read has not been vetted."""
     try:
-        return isinstance(json.loads(content), dict | list)
-    except (TypeError, ValueError):
+        return isinstance(content, str) and isinstance(json.loads(content), dict | list)
+    except ValueError:
         return False
 
 
-def _vet_object(value: dict[str, Any], origin: str) -> None:
+def _vet_object(value: dict[str, object], origin: str) -> None:
     module, name, content = str(value.get("_module")), str(value.get("_class")), value.get("_object")
     if name not in _DATA_TYPES.get(module, ()):
         raise InputError(

@@ -3,24 +3,28 @@
 import math
 from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from phaseswap_pp.errors import InputError, counted, listing
 
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
+_HIGH_VOLTAGE_KV = 60  # Where European practice starts subtransmission.
 _SEQUENCE_REMEDY = (
     "A three-phase study needs zero-sequence data: fill it in, or pass --assume-zero-sequence to use typical values."
 )
 
 
 def _source_strength(row: "Row") -> float:
-    return 10.0 if row.kv < 1 else 250.0 if row.kv < 60 else 5000.0
+    return 10.0 if row.kv < 1 else 250.0 if row.kv < _HIGH_VOLTAGE_KV else 5000.0
 
 
 # For each column: the typical value in words, and as worked out from the row.
-TYPICAL: dict[str, dict[str, tuple[str, Callable[["Row"], Any]]]] = {
+TYPICAL: dict[str, dict[str, tuple[str, Callable[["Row"], float | str]]]] = {
     "ext_grid": {
         "s_sc_max_mva": ("10, 250 or 5000 (below 1 kV, below 60 kV, above)", _source_strength),
         "rx_max": ("0.1", lambda row: 0.1),
@@ -58,14 +62,14 @@ _HUGE = 1e30  # Keeps every product of a few cells finite.
 _FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 
 
-def is_blank(value: Any) -> bool:
+def is_blank(value: object) -> bool:
     if isinstance(value, str):
         return value.strip() in ("", "nan", "None")
     return math.isnan(value) if isinstance(value, float) else pd.isna(value) is True
 
 
 class Row:
-    def __init__(self, table: str, index: Any, values: dict[str, Any], kv: float = 0.0) -> None:
+    def __init__(self, table: str, index: int, values: dict[str, Any], kv: float = 0.0) -> None:
         self.table, self.index, self.values, self.kv = table, index, values, kv
 
     @property
@@ -115,7 +119,7 @@ def _lacks(row: Row, column: str) -> bool:
 
 
 class Tables:
-    def __init__(self, net: Any, assume_zero_sequence: bool) -> None:
+    def __init__(self, net: "pandapowerNet", assume_zero_sequence: bool) -> None:
         self.net, self.assume = net, assume_zero_sequence
         self.warnings: list[str] = []
         self.assumptions: list[str] = []
@@ -183,8 +187,8 @@ class Tables:
         for (column, value), found in blank.items():
             self.warn(found, f"{column} is empty, and is taken as {value:g}.")
 
-    def complete_sequences(self, groups: dict[str, list[Row]]) -> None:
-        """Fill in what is missing if that was asked for; otherwise refuse, naming all of it."""
+    def complete_sequences(self, groups: dict[str, list[Row]], first_of_all: Sequence[str]) -> None:
+        """Fill in what is missing if that was asked for; otherwise refuse, naming all of it after `first_of_all`."""
         complaints = []
         for table, rows in groups.items():
             lacking = {column: [row for row in rows if _lacks(row, column)] for column in TYPICAL[table]}
@@ -201,17 +205,6 @@ class Tables:
                     row.values[column] = typical(row)
                     self.assumed.append((row, column))
         if complaints:
-            raise InputError(" ".join([*complaints, _SEQUENCE_REMEDY]))
+            raise InputError(" ".join([*first_of_all, *complaints, _SEQUENCE_REMEDY]))
         if self.assumptions:
             self.warnings.append("The rephased net holds the assumed zero-sequence values, which runpp_3ph needs too.")
-
-    def write_assumed(self, net: Any) -> None:
-        """Into a copy of the net, so that pandapower solves it as the study did."""
-        filled: dict[tuple[str, str], dict[int, Any]] = {}
-        for row, column in self.assumed:
-            filled.setdefault((row.table, column), {})[row.index] = row.values[column]
-        for (table, column), values in filled.items():
-            frame = net[table]
-            present = frame[column] if column in frame else [None] * len(frame)
-            cells = [values.get(int(index), cell) for index, cell in zip(frame.index, present, strict=True)]
-            frame[column] = pd.Series(cells, frame.index, dtype=object if column == "vector_group" else None)

@@ -92,7 +92,7 @@ def _branch_ends(tables: Tables, kv: dict[int, float]) -> dict[Row, tuple[int, i
             cut = [side for side, bus in enumerate(buses) if bus not in tables.kv or bus in switches]
             if dead == 1:
                 dangling.append(row)
-            if len(cut) == 2 or (dead and table != "line"):
+            if len(cut) == len(buses) or (dead and table != "line"):
                 continue
             for side in cut:
                 kv[end := next(spare)] = tables.buses[buses[side]].number("vn_kv", positive=True)

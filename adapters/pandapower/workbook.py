@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -12,6 +11,7 @@ from phaseswap_pp.errors import InputError
 from phaseswap_pp.runtime import text_files
 
 _WHOLE = re.compile(r"\d{1,15}(\.0)?")
+_NARROW = 2  # In a table of an index and one column, the header itself is a lone cell.
 
 
 def read_sheets(path: Path) -> dict[str, pd.DataFrame]:
@@ -49,7 +49,7 @@ def _table(cells: pd.DataFrame) -> pd.DataFrame:
     """Empty rows and columns go, and so do the lone cells of a title above the header."""
     cells = cells.map(lambda cell: (cell.strip() or None) if isinstance(cell, str) else cell).dropna(how="all")
     filled = cells.notna().sum(axis=1)
-    if filled.max() > 2:
+    if filled.max() > _NARROW:
         cells = cells.loc[filled.gt(1).idxmax() :]
     cells = cells.dropna(how="all", axis=1)
     if cells.empty:
@@ -60,7 +60,7 @@ def _table(cells: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(body.drop(columns=index).to_numpy(), index=labels, columns=header.drop(index).tolist())
 
 
-def _typed(row: Row, column: str, dtype: str) -> Any:
+def _typed(row: Row, column: str, dtype: str) -> object:
     """pandas would take the text FALSE for true."""
     value = row.values[column]
     if is_blank(value):

@@ -103,6 +103,17 @@ def plain_runpp_kw(net):
     return 1000 * sum(np.nansum(table[columns]) for table in (net.res_line_3ph, net.res_trafo_3ph) if len(table))
 
 
+def stepped_kw(net):
+    """pandapower's own controllers write each step, and its own power flow solves it."""
+    net, losses = copy.deepcopy(net), []
+    controllers = net.controller[net.controller.in_service].sort_values("order", kind="stable").object
+    for time in controllers.iloc[0].data_source.df.index:
+        for controller in controllers:
+            controller.time_step(net, time)
+        losses.append(plain_runpp_kw(net))
+    return losses
+
+
 def in_opendss(grid):
     """The loss in kW, and the volts of each bus."""
     _ENGINE.Text.Commands(circuit(grid))

@@ -1,14 +1,12 @@
 """The net that the user gets back, with its ConstControl profiles."""
 
-import copy
-
 import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
 from pandapower.control import ConstControl, DiscreteTapControl
 from pandapower.timeseries import DFData
-from sample_nets import Solved, customer, plain_runpp_kw, street
+from sample_nets import Solved, customer, plain_runpp_kw, stepped_kw, street
 
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.validation.runpp import runpp_loss_kw
@@ -65,17 +63,6 @@ def controlled_street(profiles=PROFILES):
     ConstControl(net, "asymmetric_sgen", "scaling", 0, "share", source)
     ConstControl(net, "load", "p_mw", [0], ["y"], source)
     return net
-
-
-def stepped_kw(net):
-    """pandapower's own controllers write each step, and its own power flow solves it."""
-    net, losses = copy.deepcopy(net), []
-    controllers = net.controller[net.controller.in_service].sort_values("order", kind="stable").object
-    for time in controllers.iloc[0].data_source.df.index:
-        for controller in controllers:
-            controller.time_step(net, time)
-        losses.append(plain_runpp_kw(net))
-    return losses
 
 
 def test_profiles_give_the_loss_of_each_step():
