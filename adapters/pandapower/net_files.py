@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import json
+import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
 _IGNORE_ALL = ("ignore", None, Warning, None, 0)
+_SILENCER = "pandapower.protection.utility_functions"  # A relay needs it, and importing it turns all warnings off.
 
 
 @contextlib.contextmanager
@@ -27,12 +29,12 @@ def quietly() -> Iterator[None]:
     """pandapower's notices speak of its own internals. What matters to a study is said in our warnings."""
     with no_warnings():
         importlib.import_module("pandapower")  # Its loggers must exist to be silenced.
-    ignored_all = _IGNORE_ALL in warnings.filters
+    at_risk = _SILENCER not in sys.modules and _IGNORE_ALL not in warnings.filters
     try:
         with no_warnings("pandapower"):
             yield
     finally:
-        if not ignored_all and _IGNORE_ALL in warnings.filters:  # Loading a relay's module turns all warnings off.
+        if at_risk and _SILENCER in sys.modules and _IGNORE_ALL in warnings.filters:
             warnings.filters.remove(_IGNORE_ALL)  # type: ignore[attr-defined]
 
 

@@ -43,6 +43,8 @@ def _why_nothing_moves(points: list[SwapPoint], kinds: tuple[str, ...]) -> str:
     reasons = Counter("it is locked" if point.fixed.endswith("is locked") else point.fixed for point in points)
     said = "; ".join(f"for {counted(count, 'element')}, {reason}" for reason, count in reasons.most_common(4))
     advice = "Only loads that differ between phases, and laterals of one or two phases, can move."
+    if any("balanced" in reason for reason in reasons):
+        advice += " Where balanced loads stand for single-phase customers, give their phases with --records."
     said = said or "the model has no " + " or ".join(kinds) + " to move"
     return f"There is nothing to swap: {said}. {advice}"
 

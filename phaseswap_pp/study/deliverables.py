@@ -6,7 +6,7 @@ from pathlib import Path
 from phaseswap_pp.adapters.models import Model
 from phaseswap_pp.adapters.paper import PaperModel
 from phaseswap_pp.errors import InputError
-from phaseswap_pp.options import Source
+from phaseswap_pp.options import Keywords, Options, Source
 from phaseswap_pp.planning import caveats
 from phaseswap_pp.planning.plan_records import describe_feeder, describe_money, describe_moves, describe_period
 from phaseswap_pp.planning.planner import Planner
@@ -49,11 +49,21 @@ def assemble_plan(
         tradeoff=tuple(planner.tradeoff()),
         warnings=tuple(warnings),
         assumptions=network.assumptions,
-        options=options.given() | {"controls": options.controls},
+        options=_kept_options(options),
         command=provenance.command(model.name if isinstance(source, str | os.PathLike) else "MODEL", options),
         versions=provenance.versions(),
         _chart_data=describe_feeder(sweep, order.choice, order.points, (planner.base, measured)),
     )
+
+
+def _kept_options(options: Options) -> Keywords:
+    """The moves mean nothing without the records, so the plan holds them whole."""
+    kept = options.given() | {"controls": options.controls}
+    if options.records is None:
+        return kept
+    from phaseswap_pp.adapters.records import rows_to_keep
+
+    return kept | {"record_rows": rows_to_keep(options.records)}
 
 
 def write_results(plan: Plan, model_files: dict[str, bytes], out: Path, *, force: bool) -> None:

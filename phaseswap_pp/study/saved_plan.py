@@ -109,6 +109,10 @@ def _same(one: State, other: State, tolerance: float) -> bool:
 def _inputs(plan: Plan, given: Keywords, needs_profiles: bool) -> Inputs:
     """The plan's way of reading the model, except where the caller names another source of time."""
     given = {name: value for name, value in given.items() if value is not None and value is not False}
+    if "record_rows" in plan.options and "records" not in given:
+        from phaseswap_pp.adapters.records import kept_table
+
+        given["records"] = kept_table(plan.options["record_rows"])
     stored = {field.name: plan.options[field.name] for field in fields(Inputs) if field.name in plan.options}
     stored.setdefault("controls", "held")  # As every plan was made that does not say.
     for name in TABLES:
