@@ -3,11 +3,13 @@
 Parsers such as pandas' and dateutil's swap day and month to make a date fit, and fill in missing parts. These do not.
 """
 
+import calendar
 import datetime as dt
 import re
 
-DAY = 86_400
+MINUTE, HOUR, DAY = 60, 3600, 86_400
 EXCEL_EPOCH = -25_569  # Days from 1970 to Excel's day 0.
+_YEARS, _PIVOT, _NOON = range(1900, 2200), 70, 12  # A year of two digits below the pivot is in this century.
 SERIALS = (20_000, 80_000)  # The years 1954 to 2119.
 # For Arrow, which parts all the distinct cells at once.
 DATE_AND_CLOCK = (
@@ -60,9 +62,18 @@ def has_date(cell: str) -> bool:
     )
 
 
+def is_moment(cell: str) -> bool:
+    return has_clock(cell) or has_date(cell)
+
+
+def has_time_of_day(cell: str) -> bool:
+    """A date's own midnight is none."""
+    return has_clock(cell) and not re.search(r"(?i)[ T](0?0:00(:00)?(\.0+)?|12:00(:00)? ?AM)$", cell)
+
+
 def is_change_day(date: dt.date) -> bool:
     """Whether clocks may change somewhere."""
-    return date.month in (3, 4, 9, 10, 11) and date.weekday() == 6
+    return date.month in (3, 4, 9, 10, 11) and date.weekday() == calendar.SUNDAY
 
 
 def _plain(text: str) -> str:
@@ -83,7 +94,7 @@ def day_of(text: str, order: str) -> int | None:
     if not parts:
         return None
     first, second, third = (part for part in parts.groups() if part)
-    if len(first) == 4 and first.isdecimal():
+    if re.fullmatch(r"\d{4}", first):
         year, month, day = first, second, third
     elif not first.isdecimal() or (second.isdecimal() and order == "mdy"):
         month, day, year = first, second, third
@@ -91,12 +102,12 @@ def day_of(text: str, order: str) -> int | None:
         day, month, year = first, second, third
     if len(year) not in (2, 4):
         return None
-    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
+    century = 0 if year[2:] else 2000 if int(year) < _PIVOT else 1900
     try:
         date = dt.date(century + int(year), int(month) if month.isdecimal() else _month(month), int(day))
     except ValueError:
         return None
-    return (date - dt.date(1970, 1, 1)).days if 1900 <= date.year < 2200 else None
+    return (date - dt.date(1970, 1, 1)).days if date.year in _YEARS else None
 
 
 def clock_of(text: str) -> tuple[int, int | None] | None:
@@ -108,7 +119,7 @@ def clock_of(text: str) -> tuple[int, int | None] | None:
         return None
     hours = int(parts["hours"])
     if parts["half"]:
-        if hours > 12:
+        if hours > _NOON:
             return None
         hours = hours % 12 + 12 * (parts["half"] == "p")
     seconds = 3600 * hours + 60 * int(parts["minutes"] or 0) + round(float((parts["seconds"] or "0").replace(",", ".")))

@@ -1,19 +1,17 @@
 """The step and the start that the index of a ConstControl's data gives."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from phaseswap_pp.adapters.profiles.frames import read_frame
-from phaseswap_pp.adapters.profiles.heading import is_moment
-from phaseswap_pp.adapters.profiles.table import quoted
-from phaseswap_pp.adapters.profiles.times import read_moments
+from phaseswap_pp.adapters.profiles.dates import is_moment
+from phaseswap_pp.adapters.profiles.layout import read_frame
+from phaseswap_pp.adapters.profiles.layout.table import quoted
+from phaseswap_pp.adapters.profiles.meaning.times import UNIX_TIMES, read_moments
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.options import Inputs
 
 
-def index_times(index: Any) -> tuple[float | None, str]:
+def index_times(index: pd.Index) -> tuple[float | None, str]:
     """The step in hours, if the index has one; and the first time, if its date is known."""
     times = _times(index)
     if times is None:
@@ -25,7 +23,7 @@ def index_times(index: Any) -> tuple[float | None, str]:
     return float(gaps[0] / 3.6e12) if len(gaps) else None, start
 
 
-def _times(index: Any) -> Any:
+def _times(index: pd.Index) -> pd.Index | None:
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         return index
     if isinstance(index, pd.PeriodIndex):
@@ -35,17 +33,17 @@ def _times(index: Any) -> Any:
     return _written(index) if any(is_moment(str(label)) for label in index[:100]) else None
 
 
-def _counted(index: Any) -> Any:
+def _counted(index: pd.Index) -> pd.Index | None:
     """Unix times. `to_json` turns times and durations into milliseconds, and nothing turns them back."""
-    if index.is_unique and len(index) > 1 and not (index % 60_000).any() and np.abs(index).max() < 1e11:
+    if index.is_unique and len(index) > 1 and not (index % 60_000).any() and np.abs(index).max() < UNIX_TIMES[0] * 1000:
         return pd.to_timedelta(index, unit="ms")
     for unit, per_second in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
-        if index.min() > 1e8 * per_second and index.max() < 9e9 * per_second:
+        if index.min() > UNIX_TIMES[0] * per_second and index.max() < UNIX_TIMES[1] * per_second:
             return pd.to_datetime(index, unit=unit)
     return None
 
 
-def _written(index: Any) -> Any:
+def _written(index: pd.Index) -> pd.Index | None:
     try:
         table = read_frame(pd.DataFrame({"time": index.map(str)}), "The index")
         moments = read_moments(table, table.columns[-1], None, Inputs(), [])

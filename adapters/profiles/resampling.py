@@ -6,6 +6,8 @@ import numpy as np
 
 from phaseswap_pp.errors import InputError, counted
 
+_EXACT = 1e-6  # Steps in hours are floats.
+
 
 class Resampling(NamedTuple):
     steps: int  # Of the study.
@@ -22,7 +24,7 @@ def resampling(steps: int, hours: float, wanted_hours: float | None, source: str
     ratio = (wanted_hours or hours) / hours
     merged, split = max(1, round(ratio)), max(1, round(1 / ratio))
     own = f"{counted(steps, 'step')} of {60 * hours:g} minutes"
-    if abs(merged / split - ratio) > 1e-6 * ratio or merged > steps:
+    if abs(merged / split - ratio) > _EXACT * ratio or merged > steps:
         raise InputError(
             f"--step-minutes is {60 * ratio * hours:g}, but {source} has {own}. Give a whole multiple or "
             "fraction of its step, no longer than its period."

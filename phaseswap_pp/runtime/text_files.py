@@ -15,6 +15,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BLOCK_BYTES = 1 << 24
+# Western words have only an accent or two between plain letters.
+_OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{3}|[\x81-\xff]{4}")
 _BEYOND_ASCII = re.compile(rb"([\x80-\xff]+)")
 
 
@@ -24,6 +27,43 @@ def read_bytes(path: Path, most_bytes: int = input_limits.MAX_FILE_BYTES) -> byt
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    try:
+        input_limits.check_file(path)
+        with path.open("rb") as stream:
+            return stream.read(count)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+
+
+def read_as_utf8(path: Path, encoding: str | None) -> bytearray:
+    """A table's text, a block at a time. `encoding` is for text that is no Unicode, which is never guessed."""
+    try:
+        b"x".decode(encoding or "utf-8", errors="ignore")
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding is {encoding!r}, which is not known. Give one such as cp1251 or gbk.") from None
+    head, found = first_bytes(path, 4096), bytearray()
+    if 0 in head or head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return bytearray(read_text(path).encode())
+    with path.open("rb") as stream:
+        while block := stream.read(_BLOCK_BYTES) + stream.readline():
+            if not block.isascii() and not _is_utf8(block) and not head.startswith(codecs.BOM_UTF8):
+                block = _recoded(block, path, encoding)
+            found += decode(block, path).encode()
+    return found
+
+
+def _recoded(data: bytes, path: Path, encoding: str | None) -> bytes:
+    if encoding is None:
+        if any(_OTHER_SCRIPT.search(run) and not _is_utf8(run) for run in set(_BEYOND_ASCII.findall(data))):
+            raise InputError(f"{path} is neither UTF-8 nor Western text. Pass --encoding, such as cp1251 or gbk.")
+        return data
+    try:
+        return data.decode(encoding).encode()
+    except UnicodeError as error:
+        raise InputError(f"{path} is not valid {encoding} text. Correct --encoding, or save it as UTF-8.") from error
 
 
 def decode(data: bytes, path: Path) -> str:
@@ -68,6 +108,10 @@ def check_workbook(path: Path) -> None:
             unpacked = sum(entry.file_size for entry in archive.infolist())
     except (zipfile.BadZipFile, OSError) as error:
         raise InputError(f"{path} is not an Excel workbook. Save it again as .xlsx.") from error
+    check_unpacked(path, unpacked)
+
+
+def check_unpacked(path: Path, unpacked: int) -> None:
     if unpacked > input_limits.MAX_FILE_BYTES:
         raise InputError(
             f"{path} unpacks to {unpacked >> 20:,} MB; the limit is {input_limits.MAX_FILE_BYTES >> 20:,} MB."

@@ -110,7 +110,7 @@ def test_units_from_the_option(unit, value):
         ({"id": 12, "value": 1, "unit": "A"}, "kw", "not known"),
         ({"id": 12, "value (kVA)": 1}, "kw", "no column of active power"),
         ({"id": 12, "cumulative kWh": 1}, None, "no column of active power"),
-        ({"id": 12, "import kWh": 1, "export kWh": 1}, None, "could hold"),
+        ({"id": 12, "kWh": 1, "export kWh": 1}, None, "could hold"),
         ({"id": 12, "value": 1, "contract_kw": 9}, "kw", "could hold"),
         ({"id": 12, "value": 1, "multiplier": 40}, None, "could hold"),
         ({"meter 1": 1, "meter 2": 1}, "kw", '"meter 1" matches no load'),

@@ -179,10 +179,11 @@ def test_an_empty_column_is_no_profile(folder):
 
 def test_a_meter_with_a_longer_step_is_not_doubled(folder):
     rows = [f"{time},house,1" for time in TIMES] + [f"{time},café,2" for time in TIMES[::2]]
-    with refused("Load.café", "every 2 steps"):
-        folder.read("time,id,kWh\n" + "\n".join(rows), profile_unit=None)
+    series, warnings = folder.read("time,id,kWh\n" + "\n".join(rows), profile_unit=None)
+    assert (kva(series).real.tolist(), series.step_hours) == ([[4, 4]] * 60, 0.25)
+    assert warned(warnings, "Load.café", "keeping their energy")
     with refused("from 2024-01-12 20:45", "every 2 steps"):
-        folder.timed([*TIMES[:40], *TIMES[41::2]], profile_unit="kwh")
+        folder.timed([*TIMES[:40], *TIMES[41::2]], [1] * 50, profile_unit="kwh")
 
 
 def test_duplicates_are_averaged_in_any_order(folder):

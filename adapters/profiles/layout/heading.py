@@ -4,13 +4,22 @@ import re
 from typing import NamedTuple
 
 from phaseswap_pp.adapters.profiles import words
-from phaseswap_pp.adapters.profiles.dates import has_clock, has_date
-from phaseswap_pp.adapters.profiles.names import Names
-from phaseswap_pp.adapters.profiles.table import quoted
+from phaseswap_pp.adapters.profiles.dates import has_date, is_moment
+from phaseswap_pp.adapters.profiles.layout.table import quoted
+from phaseswap_pp.adapters.profiles.names import Names, key
 from phaseswap_pp.errors import InputError
 
 HEAD_ROWS = 200  # How many rows that hold anything are searched.
+SEVERAL = 3  # More times than this in one row are no start and end.
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d(e[-+]?\d+)?", re.IGNORECASE)
+
+
+class Clues(NamedTuple):
+    """What marks a header."""
+
+    names: Names
+    headers: frozenset[str] = frozenset()  # The columns that the user names.
+    wanted: str = ""  # What the header must have, if not a time.
 
 
 class Heading(NamedTuple):
@@ -23,18 +32,18 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
-def is_moment(cell: str) -> bool:
-    return has_clock(cell) or has_date(cell)
-
-
-def find_heading(rows: list[list[str]], names: Names) -> Heading | None:
+def find_heading(rows: list[list[str]], clues: Clues) -> Heading | None:
     """`rows` are trimmed, and none is empty."""
     width = max(map(len, rows), default=0)
     rows = [row + [""] * (width - len(row)) for row in rows]
+    names = clues.names
+    told = [at for at, row in enumerate(rows) if clues.headers & set(map(key, row)) and sum(map(bool, row)) > 1]
+    if clues.wanted:
+        return Heading(rows[told[0]], told[0], "") if told else None
     _lift_index_name(rows, names)
-    named = _named_time(rows, names)
-    at = _unnamed_time(rows, names) if named is None else named
-    if at is None:
+    at = _named_time(rows, names)
+    at = _unnamed_time(rows, names) if at is None else at
+    if (at := min(told, default=None) if at is None else at) is None:
         return None
     header, last = rows[at], at
     if at and _qualifies(header, names) and any(map(names.knows, rows[at - 1])):
@@ -47,19 +56,21 @@ def find_heading(rows: list[list[str]], names: Names) -> Heading | None:
     return Heading(header, last, " ".join(cell for row in rows[:at] for cell in row if cell))
 
 
-def no_heading(source: str, rows: list[list[str]]) -> InputError:
+def no_heading(source: str, rows: list[list[str]], clues: Clues) -> InputError:
     if not rows:
         return InputError(f"{source} is empty.")
-    if any(sum(map(is_moment, row)) > 3 for row in rows):
+    if clues.wanted:
+        return InputError(f"{source} has no header with {clues.wanted}.")
+    if any(sum(map(is_moment, row)) > SEVERAL for row in rows):
         return sideways(source)
     return InputError(
         f"{source} has no header with a time column; it starts with {quoted(' '.join(rows[0]))}. Head it "
-        '"time" and a name for each load, or "time, id, value".'
+        '"time" and a name for each load, or "time, id, value", or pass --profile-column time=NAME.'
     )
 
 
 def sideways(source: str) -> InputError:
-    return InputError(f"{source} has its times across the columns. Transpose it, so that each time has a row.")
+    return InputError(f"{source} has times across its columns. Transpose it, or give each row a date and a whole day.")
 
 
 def _lift_index_name(rows: list[list[str]], names: Names) -> None:
@@ -73,7 +84,9 @@ def _lift_index_name(rows: list[list[str]], names: Names) -> None:
 
 
 def _has_times(row: list[str], names: Names) -> bool:
-    return any(is_moment(cell) and not names.knows(cell) for cell in row)
+    """As a row of data has. The clock times that head a day's columns do not count."""
+    times = [cell for cell in row if is_moment(cell) and not names.knows(cell)]
+    return bool(times) and (len(times) <= SEVERAL or any(map(has_date, times)))
 
 
 def _named_time(rows: list[list[str]], names: Names) -> int | None:
@@ -85,7 +98,12 @@ def _named_time(rows: list[list[str]], names: Names) -> int | None:
         if data_rows > 1:
             break
         times = [k for k, cell in enumerate(row) if not is_number(cell) and words.is_time_name(cell)]
-        if not times or sum(map(bool, row)) < 2 or (found is not None and row == rows[found]) or _has_times(row, names):
+        if (
+            not times
+            or sum(map(bool, row)) <= 1
+            or (found is not None and row == rows[found])
+            or _has_times(row, names)
+        ):
             continue
         # Units may come between a header and its data, but "Interval, 15" is a header only directly above them.
         detail = any(is_number(cell) and not names.knows(cell) for cell in row)
@@ -102,7 +120,7 @@ def _fills(row: list[str], times: list[int]) -> bool:
 def _unnamed_time(rows: list[list[str]], names: Names) -> int | None:
     """The row above the first that has a time and a number; or else one that leaves step numbers unnamed."""
     for at in range(len(rows)):
-        if all(any(map(is_moment, each)) and sum(map(bool, each)) > 1 for each in rows[at : at + 2]) and any(
+        if all(_has_times(each, names) and sum(map(bool, each)) > 1 for each in rows[at : at + 2]) and any(
             is_number(cell) and not is_moment(cell) for each in rows[at : at + 2] for cell in each
         ):
             if at > 1 and _is_subheading(rows[at - 2], rows[at - 1]):
@@ -122,7 +140,7 @@ def _is_subheading(header: list[str], row: list[str]) -> bool:
     if any(is_number(cell) or is_moment(cell) for cell in row) or row == header:
         return False
     said = {word for cell in row for word in words.words(cell)}
-    return not said or bool(said & words.OTHER_QUANTITY) or any(any(words.tag_of(cell) or ()) for cell in row)
+    return not said or bool(said & words.WORDS["other"]) or any(any(words.tag_of(cell) or ()) for cell in row)
 
 
 def _stacked(upper: list[str], lower: list[str]) -> list[str]:

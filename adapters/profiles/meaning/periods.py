@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phaseswap_pp.adapters.profiles.dates import DAY, is_change_day
-from phaseswap_pp.adapters.profiles.table import Column, Table
+from phaseswap_pp.adapters.profiles.dates import DAY, HOUR, is_change_day
+from phaseswap_pp.adapters.profiles.layout.table import Column, Table
 from phaseswap_pp.errors import counted
 
-HOUR = 3600
 _LENGTHS = (3600, 1800, 900, 600, 300, 60)
 
 
@@ -64,7 +63,10 @@ def elapsed_seconds(table: Table, column: Column, seconds: np.ndarray, days: Day
     """Hours or minutes from midnight: to the start of a step if any is 0, or else to its end."""
     distinct = np.unique(seconds)
     if distinct[0] > 0:
-        return seconds + _clock_changes(table, column, seconds, days, warnings)
+        first = (
+            distinct[0] if distinct[-1] >= DAY - HOUR and len(distinct) > 1 and distinct[1] == 2 * distinct[0] else 0
+        )
+        return seconds - first + _clock_changes(table, column, seconds, days, warnings)
     if len(distinct) == 1 or (distinct[-1] == DAY and (days.highest(seconds)[~days.changes] == DAY).any()):
         return seconds  # Days that run from 0 to 24 hold clock times, and repeat midnight.
     return seconds + _clock_changes(table, column, seconds + np.diff(distinct).min(), days, warnings)
