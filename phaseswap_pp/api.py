@@ -81,13 +81,14 @@ def optimize(
     Args:
         model: A pandapower net, a path, a case name or an OpenDSSDirect engine. It is never changed.
         max_moves: The most moves that the plan may have.
-        min_saving: The least that a move must save, in kW.
+        min_saving: The least that a move must save, in kW. With 0, a move is kept however little it gains.
         tradeoff: Also find the best plan for each budget from 1 to this.
         move: The kinds of move: "load", "bus" or "lateral". By default loads and laterals; buses in a paper case.
         lock: Elements or buses that must stay, as names or globs such as `"Load.hospital*"`.
         allow_reversal: Also reverse the phase sequence, which turns motors backwards.
         separate_generators: Let a customer's generator or battery move apart from its load.
-        objective: What to lower: "loss", "unbalance" or "neutral".
+        objective: What to lower: "loss", "unbalance", "neutral", "voltage" (the range from the lowest to the highest)
+            or "loading" (of the most loaded branch that moves can affect).
         vmin: The lowest voltage, in pu. By default 0.90, or the base case's if that is lower.
         vmax: The highest voltage, in pu. By default 1.10, or the base case's if that is higher.
         max_vuf: The highest voltage unbalance (IEC), in percent.

@@ -20,7 +20,7 @@ Table: TypeAlias = "PathLike | pd.DataFrame"
 Keywords = Mapping[str, Any]  # Options by name, before they are checked.
 
 METHODS = ("hybrid", "icsa", "csa", "vsa", "cbga", "exhaustive")
-OBJECTIVES = ("loss", "unbalance", "neutral")
+OBJECTIVES = ("loss", "unbalance", "neutral", "voltage", "loading")
 MOVES = ("load", "bus", "lateral")
 
 TABLES = ("profiles", "meter_map", "records")  # The options that take a path or a DataFrame.

@@ -15,7 +15,7 @@ from phaseswap_pp.network.series import Series
 from phaseswap_pp.results.records import Verification
 from phaseswap_pp.validation import circuits, customers
 from phaseswap_pp.validation.comparison import RUNPP, SAME_CIRCUIT, TRANSLATED, Comparison, Tolerance, saving_problems
-from phaseswap_pp.validation.controls import Promise
+from phaseswap_pp.validation.controls import Promise, lost_gain
 from phaseswap_pp.validation.free_controls import FreeRun
 from phaseswap_pp.validation.limit_probes import LimitProbes
 from phaseswap_pp.validation.rounding import FLOOR_KW, rounding
@@ -138,7 +138,11 @@ def _check_circuit(
     promise: Promise | None,
 ) -> Verification:
     tolerance, advice = _blurred(model)
-    work = [(script, [replace(stage, floor_kw=tolerance.floor_kw) for stage in stages]) for script, stages in work]
+    # Without controls, an objective other than losses is confirmed in the tight run, if that has every step.
+    confirms = promise and promise.gain not in (None, "loss") and not model.network.has_controls
+    confirms = confirms and len(steps) == model.network.demand.steps
+    probes = LimitProbes.of(sweep.tree) if confirms else None
+    work = circuits.with_settings(work, floor_kw=tolerance.floor_kw, limit_probes=probes)
     free = FreeRun(model, promise, LimitProbes.of(sweep.tree), work) if promise and model.network.has_controls else None
     check = _Check(sweep, choice, steps, free.jobs if free else work, tolerance)
     verdict = check.verdict(customers.opendss_loads)
@@ -148,6 +152,8 @@ def _check_circuit(
         verdict = replace(
             verdict, passed=verdict.passed and (controls.holds or not promise.limits.met), controls=controls
         )
+    if confirms and promise and (lost := lost_gain(model.network, promise, *check.measured()[:2])):
+        verdict = replace(verdict, passed=False, problems=(*verdict.problems, f"In OpenDSS, {lost[0]}."))
     is_felt = advice and (verdict.loss_error or 0.0) > SAME_CIRCUIT.loss
     return replace(verdict, notes=(*verdict.notes, advice)) if is_felt else verdict
 

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -61,6 +61,10 @@ def opendss_jobs(
     if timetable or model.corrections:
         return [(model.script, [base]), (model.master, [rephased])]
     return [(model.script, [base, rephased])]
+
+
+def with_settings(work: list[Job], **settings: Any) -> list[Job]:
+    return [(script, [replace(stage, **settings) for stage in stages]) for script, stages in work]
 
 
 def _with_positions(stage: Stage, network: Network, settings: np.ndarray, steps: np.ndarray) -> Stage:

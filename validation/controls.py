@@ -30,6 +30,7 @@ class Promise:
     gain: str | None = "loss"  # The objective that it improves, if any.
     groups: np.ndarray | None = None  # Those of `overload_groups`. Without them every branch is judged alone.
     given: Collection[str] = ()  # The user's options, which tell `vmin` and `vmax` from the default band.
+    beyond_help: Collection[str] = ()  # The places that the objective leaves out.
 
 
 def judge(
@@ -66,14 +67,18 @@ def lost_gain(
     """Over a load walk each figure is a mean, since the walk is there to average out the dead bands."""
     if promise.gain is None or before.failure or after.failure:
         return []
-    worst, affected = np.mean if walked else np.max, [name for names in _groups(network, promise) for name in names]
+    worst, left_out = np.mean if walked else np.max, set(promise.beyond_help)
+    affected = [name for names in _groups(network, promise) for name in names if name not in left_out]
+    buses = network.node_bus[Voltmeters.of(network).start]
+    meters = np.array([f"bus {bus.name}" not in left_out for bus in network.buses])[buses]
 
     def value(measured: Measured) -> float:
+        voltage_pu = measured.voltage_pu[:, meters].astype(float)
         figures = {
             "loss": measured.loss_kw.mean(),
             "unbalance": worst(measured.vuf_percent),
             "neutral": worst(measured.neutral_a),
-            "voltage": worst(measured.voltage_pu.max(axis=1)) + worst(-measured.voltage_pu.min(axis=1)),
+            "voltage": worst(voltage_pu.max(axis=1)) + worst(-voltage_pu.min(axis=1)),
             "loading": max((measured.loading_percent.get(name, 0.0) for name in affected), default=0.0),
         }
         return float(figures[promise.gain or ""])

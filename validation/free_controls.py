@@ -23,7 +23,7 @@ class FreeRun:
 
     def __init__(self, model: OpenDSSModel, promise: Promise, probes: LimitProbes, tight: list[Job]) -> None:
         self._model, self._promise, network = model, promise, model.network
-        self.jobs = [(script, [replace(stage, limit_probes=probes) for stage in stages]) for script, stages in tight]
+        self.jobs = circuits.with_settings(tight, limit_probes=probes)
         base, moved = (
             Stage(stage.nodes, stage.meters, stage.edits, controls="onward", limit_probes=probes)
             for _, stages in tight
@@ -47,7 +47,8 @@ class FreeRun:
         before, afters = measured[self._before], measured[max(2, self._before + 1) :] or measured[1:]
         if network.series and not network.acts_over_time:
             return judge(network, promise, before, afters, [])
-        doubts = lost_gain(network, promise, before, afters[0])
+        # A study that holds its controls has only ever promised its saving of them.
+        doubts = lost_gain(network, promise, before, afters[0]) * (network.controls_act or promise.gain == "loss")
         if doubts and network.regulators and not network.series:
             walks = [(self._model.script, [replace(stage, load_walk=_LOAD_WALK)]) for stage in self._snapshots]
             walked = circuits.start(walks)()

@@ -99,7 +99,7 @@ def _odd_voltage(planner: Planner) -> str:
 def _negligible_saving(planner: Planner, order: WorkOrder) -> str:
     """A warning if saving is all that the moves are for, and they save next to nothing."""
     before_kw, after_kw = order.solved.loss_kw[[0, -1]]
-    is_for_saving = order.points and planner.goal.aim is None and not planner.goal.shortfall(order.solved)[0]
+    is_for_saving = order.points and not planner.goal.aim.extremes and not planner.goal.shortfall(order.solved)[0]
     if not is_for_saving or before_kw - after_kw >= _NEGLIGIBLE * before_kw:
         return ""
     return (

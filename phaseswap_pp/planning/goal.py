@@ -6,16 +6,17 @@ import numpy as np
 
 from phaseswap_pp.network.overloads import UNAFFECTED
 from phaseswap_pp.options import Options
+from phaseswap_pp.planning.aims import FORMULAS, Formula
 from phaseswap_pp.planning.pricing import Outcome
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
-from phaseswap_pp.powerflow.arrays import EXTREMES, LOADING, NEUTRAL, UNBALANCE, V_MAX, V_MIN
+from phaseswap_pp.powerflow.arrays import EXTREMES, LOADING, NEUTRAL, UNBALANCE, V_MAX, V_MIN, WORSE
 from phaseswap_pp.results.records import Limits
 
 HOURS_A_YEAR = 8760
 DEFAULT_BAND_PU = (0.90, 1.10)
 # A load's current can rise so much across the band. Unbalance can do more to a grounding bank.
 _BY_VOLTAGE_ALONE = 1.25
-_AIMS = {"loss": None, "unbalance": UNBALANCE, "neutral": NEUTRAL}
+BROKEN = 101.0  # What each step beyond the limits costs, at least: more than any score.
 _ROUNDING = 1e-9  # Of the sweep: the base case must meet limits that were taken from it.
 _EXCESS_STEP = 1e-5  # A smaller gain on a broken limit is not worth a move.
 _LOSS_TIE, _AIM_TIE = 1e-8, 1e-6  # A move must gain this share of the base case's value.
@@ -24,9 +25,9 @@ _LEAST_GAIN_KW = 1e-9  # Where the base loses next to nothing, that share would 
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """The arrays have an entry for each of `layout.V_MIN` and the rest."""
+    """The arrays have an entry for each of `arrays.V_MIN` and the rest."""
 
-    aim: int | None  # The extreme to lower, or None for losses.
+    aim: Formula
     aim_base: float
     loss_weight: float
     move_price: float
@@ -50,41 +51,38 @@ class Goal:
 
     def score(self, outcome: Outcome) -> np.ndarray:
         """The objective, which is about 1 in the base case."""
-        aimed = 0.0 if self.aim is None else outcome.extreme[:, self.aim] / self.aim_base
-        return self.loss_weight * outcome.loss_kw + aimed
+        return self.loss_weight * outcome.loss_kw + _aimed(self.aim, outcome) / self.aim_base
 
     def costs(self, outcome: Outcome, choices: np.ndarray) -> np.ndarray:
         score = self.score(outcome)
-        costs = np.minimum(score, 100) + self.move_price * (choices != 0).sum(axis=1)
+        costs = np.minimum(score, BROKEN - 1) + self.move_price * (choices != 0).sum(axis=1)
         if ((outcome.extreme > self.high) | (outcome.extreme < self.low)).any():
-            costs += self.shortfall(outcome) * (101 + self.move_price * self.points)
+            costs += self.shortfall(outcome) * (BROKEN + self.move_price * self.points)
         return np.where(np.isnan(costs), np.inf, costs)
 
     def value(self, outcome: Outcome) -> np.ndarray:
-        """The objective in the user's units: kW, percent or amps."""
-        if self.aim is None:
-            return outcome.loss_kw
-        return outcome.extreme[:, self.aim] * (100 if self.aim == UNBALANCE else 1)
+        """The objective in the user's unit."""
+        return self.aim.scale * _aimed(self.aim, outcome) if self.aim.extremes else outcome.loss_kw
+
+    def side_effect(self, outcome: Outcome) -> np.ndarray:
+        """What settles a tie: the losses or, where those are the objective, the unbalance."""
+        return outcome.loss_kw if self.aim.extremes else outcome.extreme[:, UNBALANCE]
 
     def breaches(self, sweep: ActingSweep, outcome: Outcome, row: int) -> list[str]:
-        network, quantities = sweep.network, sweep.quantities
         said = []
         for metric in np.flatnonzero(self.excess(outcome.extreme[row]) > 0):
             value, quantity = outcome.extreme[row, metric], outcome.quantity[row, metric]
+            place = sweep.place(quantity)
             if metric in (V_MIN, V_MAX):
-                bus = network.buses[network.node_bus[quantities.voltage_node[quantity]]].name
                 side = f"below {self.low[metric]:.5g}" if metric == V_MIN else f"above {self.high[metric]:.5g}"
-                said.append(f"bus {bus} is at {value:.5f} pu, {side}")
+                said.append(f"{place} is at {value:.5f} pu, {side}")
             elif metric == LOADING:
-                branch = network.branches[quantities.loading_branch[quantity - sweep.quantity_bounds[1]]]
-                said.append(f"{branch.name} has a new or worse overload")
+                allowed = sweep.allowed[sweep.quantities.loading_branch[quantity - sweep.quantity_bounds[1]]]
+                said.append(f"{place} has {'a new or worse overload' if allowed >= 1 else 'more load than before'}")
             elif metric == UNBALANCE:
-                bus = network.buses[
-                    network.node_bus[quantities.three_phase[quantity - sweep.quantity_bounds[2], 0]]
-                ].name
-                said.append(f"bus {bus} has {100 * value:.4g} % voltage unbalance, above {100 * self.high[metric]:g} %")
+                said.append(f"{place} has {100 * value:.4g} % voltage unbalance, above {100 * self.high[metric]:g} %")
             else:
-                said.append(f"the feeder head's neutral carries {value:.4g} A, above {self.high[metric]:g} A")
+                said.append(f"{place}'s neutral carries {value:.4g} A, above {self.high[metric]:g} A")
         return said
 
     def limits(self, unmet: list[str]) -> Limits:
@@ -96,6 +94,10 @@ class Goal:
             met=not unmet,
             unmet=tuple(unmet),
         )
+
+
+def _aimed(aim: Formula, outcome: Outcome) -> np.ndarray:
+    return outcome.extreme[:, aim.extremes] @ WORSE[list(aim.extremes)]
 
 
 def set_goal(sweep: ActingSweep, base: Outcome, options: Options) -> Goal:
@@ -118,12 +120,13 @@ def set_goal(sweep: ActingSweep, base: Outcome, options: Options) -> Goal:
     if options.payback_years and options.move_cost and options.energy_price:
         to_pay_back = options.move_cost / options.payback_years / options.energy_price / HOURS_A_YEAR
         min_saving_kw = max(min_saving_kw, to_pay_back)
-    aim = _AIMS[options.objective]
+    aim = FORMULAS[options.objective]
+    loss_price = min(max(_LOSS_TIE, max(min_saving_kw, _LEAST_GAIN_KW) / loss_kw), 2.0)
     return Goal(
         aim=aim,
-        aim_base=1.0 if aim is None else max(extreme[aim], 1e-3 if aim == UNBALANCE else 1.0),
-        loss_weight=(1.0 if aim is None else _AIM_TIE / 10) / loss_kw,
-        move_price=min(max(_LOSS_TIE, max(min_saving_kw, _LEAST_GAIN_KW) / loss_kw), 2.0) if aim is None else _AIM_TIE,
+        aim_base=max(float(_aimed(aim, base)[0]), aim.least),
+        loss_weight=(_AIM_TIE / 10 if aim.extremes else 1.0) / loss_kw,
+        move_price=_AIM_TIE if aim.extremes else loss_price,
         min_saving_kw=min_saving_kw,
         low=low,
         high=high,
@@ -133,9 +136,8 @@ def set_goal(sweep: ActingSweep, base: Outcome, options: Options) -> Goal:
     )
 
 
-def allow_present_overloads(sweep: ActingSweep, loadings: np.ndarray, groups: np.ndarray) -> None:
+def allowed_loading(loadings: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """A branch may carry its rating, or as much as it does in the base case if that is more."""
     shared = np.zeros(len(groups) + 1)
     np.maximum.at(shared, groups, loadings)
-    allowed = np.maximum(1.0, np.where(groups == UNAFFECTED, _BY_VOLTAGE_ALONE * loadings, shared[groups] * (1 + 1e-7)))
-    sweep.allow_loading(allowed[sweep.quantities.loading_branch])
+    return np.maximum(1.0, np.where(groups == UNAFFECTED, _BY_VOLTAGE_ALONE * loadings, shared[groups] * (1 + 1e-7)))

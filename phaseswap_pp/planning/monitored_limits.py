@@ -16,14 +16,13 @@ class MonitoredLimits:
         self._lowest = np.inf  # The best score within the limits.
 
     def aims_first(self) -> list[Monitored]:
-        return sorted(self._monitored, key=lambda monitor: (monitor[0] != self.goal.aim, monitor))
+        return sorted(self._monitored, key=lambda monitor: (monitor[0] not in self.goal.aim.extremes, monitor))
 
     def note(self, solved: Outcome, costs: np.ndarray) -> None:
         """Note the phasors that rule out the candidates that look best otherwise."""
         goal = self.goal
         barred = goal.excess(solved.extreme) > 0
-        if goal.aim is not None:
-            barred[:, goal.aim] = True
+        barred[:, goal.aim.extremes] = True
         rows = np.flatnonzero(barred.any(axis=1) & np.isfinite(costs))
         score = goal.score(solved)
         self._lowest = min(self._lowest, score[~barred.any(axis=1) & np.isfinite(costs)].min(initial=np.inf))

@@ -7,10 +7,12 @@ import numpy as np
 from phaseswap_pp.planning.goal import Goal
 from phaseswap_pp.planning.loss_model import Effects, LossModel
 from phaseswap_pp.planning.monitored_limits import Monitored, MonitoredLimits
+from phaseswap_pp.planning.near_best import NearBest
 from phaseswap_pp.planning.phase_rolls import PhaseRolls
 from phaseswap_pp.planning.pricing import Outcome, chunks, outcome, solves_at_once
 from phaseswap_pp.planning.time_steps import Steps
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
+from phaseswap_pp.powerflow.arrays import AIM_HIGH, AIM_LOW
 from phaseswap_pp.search.problem import Record, flat_options, single_moves
 from phaseswap_pp.search.table import Table
 
@@ -20,9 +22,9 @@ _PARTNERS = 8
 class FeederObjective:
     """One search's view. It learns which phasors break limits, so it serves one search only."""
 
-    def __init__(self, sweep: ActingSweep, goal: Goal, steps: Steps, rolls: PhaseRolls) -> None:
+    def __init__(self, sweep: ActingSweep, goal: Goal, steps: Steps, rolls: PhaseRolls, near_best: NearBest) -> None:
         self.sweep, self.goal, self.steps = sweep, goal, steps
-        self.rolls = rolls
+        self.rolls, self._near_best = rolls, near_best
         self.counts = sweep.board.counts
         self.work = sweep.work * len(steps.values)
         self.batch = max(1, solves_at_once(sweep) // len(steps.values))
@@ -37,6 +39,7 @@ class FeederObjective:
     def _costs(self, solved: Outcome, choices: np.ndarray) -> np.ndarray:
         costs = self.goal.costs(solved, choices)
         self.unsolved += int(np.isnan(solved.loss_kw).sum())
+        self._near_best.note(choices, costs, self.goal.side_effect(solved))
         if self._is_monitoring:
             self._limits.note(solved, costs)
         return costs
@@ -61,14 +64,15 @@ class FeederObjective:
 
         monitored = self._limits.aims_first()
         metrics = np.array([monitor[0] for monitor in monitored], dtype=int)
-        aims = int((metrics == goal.aim).sum())
         phasors = np.zeros((len(point), 0), dtype=complex)
         if exact or monitored:
             loss_kw, phasors = self._single_moves(choice, effects.points[point], number, tuple(monitored), record)
             failed = np.isnan(loss_kw)
             phasors = np.where(failed[:, None], phasors[present[0]], phasors)
             single = np.where(failed, 1.0, goal.loss_weight * (loss_kw - loss_kw[present[0]]) if exact else single)
-        unit = np.where(metrics == goal.aim, goal.aim_base, goal.unit[metrics])
+        phasors, metrics = _with_ranges(phasors, metrics)
+        is_aim = np.isin(metrics, goal.aim.extremes)
+        aims, unit = int(is_aim.sum()), np.where(is_aim, goal.aim_base, goal.unit[metrics])
         phasors = phasors / unit
         shift = np.ascontiguousarray(phasors - phasors[present[0]])
         single += goal.move_price * ((number != 0).astype(int) - (choice[effects.points] != 0)[point])
@@ -114,6 +118,16 @@ class FeederObjective:
             )
             self._singles = key, loss_kw, phasors
         return self._singles[1:]
+
+
+def _with_ranges(phasors: np.ndarray, metrics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A table lowers the highest of its aims. So a range enters as each high voltage less each low one."""
+    is_high, is_low = metrics == AIM_HIGH, metrics == AIM_LOW
+    if not is_low.any():
+        return phasors, metrics
+    ranges = (abs(phasors[:, is_high, None]) - abs(phasors[:, None, is_low])).reshape(len(phasors), -1)
+    rest = ~(is_high | is_low)
+    return np.hstack([ranges, phasors[:, rest]]), np.append(np.full(ranges.shape[1], AIM_HIGH), metrics[rest])
 
 
 def _pairs(effects: Effects, weight: float, first: np.ndarray, present: np.ndarray) -> np.ndarray:

@@ -6,19 +6,20 @@ from phaseswap_pp.network.model import NO_PHASE, Network
 from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.network.tree import ROOT
 from phaseswap_pp.options import Options
+from phaseswap_pp.planning.aims import Places, worst_side
 from phaseswap_pp.planning.goal import HOURS_A_YEAR, Goal
 from phaseswap_pp.planning.work_order import WorkOrder
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
-from phaseswap_pp.powerflow.arrays import NEUTRAL, UNBALANCE
+from phaseswap_pp.powerflow.arrays import NEUTRAL, UNBALANCE, V_MAX, V_MIN
 from phaseswap_pp.powerflow.metrics import Measurement, by_phase
 from phaseswap_pp.results.chart_data import ChartData, FeederView
-from phaseswap_pp.results.records import Economics, Move, Part, Period
+from phaseswap_pp.results.records import Aim, Economics, Move, Part, Period
 from phaseswap_pp.results.replay import kw_by_phase
 
 
 def describe_moves(sweep: ActingSweep, goal: Goal, order: WorkOrder, options: Options) -> tuple[Move, ...]:
     board, solved, moves = sweep.board, order.solved, []
-    after = board.phases(order.stages[0])
+    after, values = board.phases(order.stages[0]), goal.value(solved).tolist()
     for step, index in enumerate(order.points, 1):
         point, before, after = board.points[index], after, board.phases(order.stages[step])
         saving_kw = float(solved.loss_kw[step - 1] - solved.loss_kw[step])
@@ -35,6 +36,10 @@ def describe_moves(sweep: ActingSweep, goal: Goal, order: WorkOrder, options: Op
                 total_saving_kw=float(solved.loss_kw[0] - solved.loss_kw[step]),
                 vuf_max_percent=100 * float(solved.extreme[step, UNBALANCE]),
                 neutral_current_a=float(solved.extreme[step, NEUTRAL]),
+                v_min_pu=float(solved.extreme[step, V_MIN]),
+                v_max_pu=float(solved.extreme[step, V_MAX]),
+                v_range_pu=values[step] if options.objective == "voltage" else None,
+                loading_percent=values[step] if options.objective == "loading" else None,
                 name=point.alias or None,
                 bus_name=point.site_alias(board.network) or None,
                 customers=point.customers(board.network),
@@ -47,6 +52,22 @@ def describe_moves(sweep: ActingSweep, goal: Goal, order: WorkOrder, options: Op
             )
         )
     return tuple(moves)
+
+
+def describe_aim(sweep: ActingSweep, goal: Goal, order: WorkOrder, objective: str, places: Places) -> Aim | None:
+    if not goal.aim.extremes:
+        return None
+    solved, values = order.solved, goal.value(order.solved)
+    side = worst_side(sweep, goal.aim, solved.extreme[0])
+    before, after = (sweep.place(at) if at >= 0 else "" for at in solved.quantity[[0, -1], side])
+    return Aim(
+        objective=objective,
+        before=float(values[0]),
+        after=float(values[-1]),
+        worst_before=before,
+        worst_after=after,
+        beyond_help=places.beyond_help,
+    )
 
 
 def describe_money(network: Network, saving_kw: float, moves: int, options: Options) -> Economics | None:

@@ -1,5 +1,6 @@
 """From a network and a study's options to work orders, best first."""
 
+import copy
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -12,17 +13,20 @@ from phaseswap_pp.network.overloads import overload_groups
 from phaseswap_pp.network.swap_points import SwapPoint, Switchboard
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Options
-from phaseswap_pp.planning.goal import allow_present_overloads, set_goal
+from phaseswap_pp.planning.aims import first_places, next_places, worst_side
+from phaseswap_pp.planning.goal import allowed_loading, set_goal
 from phaseswap_pp.planning.phase_rolls import PhaseRolls
 from phaseswap_pp.planning.plan_records import describe_moves
 from phaseswap_pp.planning.pricing import outcome
 from phaseswap_pp.planning.repeat_runs import repeat
 from phaseswap_pp.planning.search_task import Found, Task, search
+from phaseswap_pp.planning.ties import evener, simpler_equals, tie_bar
 from phaseswap_pp.planning.time_steps import Steps, representative_steps
 from phaseswap_pp.planning.work_order import WorkOrder, work_order
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
+from phaseswap_pp.powerflow.arrays import AIM_LOW, V_MAX, V_MIN, WORSE
 from phaseswap_pp.powerflow.metrics import measure
-from phaseswap_pp.results.records import Budget, Search
+from phaseswap_pp.results.records import Alternative, Budget, Search
 from phaseswap_pp.search.problem import Settings
 
 _UNSTEADY = (
@@ -32,7 +36,11 @@ _UNSTEADY = (
 
 
 class Planner:
-    def __init__(self, tree: FeederTree, points: list[SwapPoint], options: Options) -> None:
+    """With `settles_ties`, the simplest of the plans that gain practically the same is the best."""
+
+    def __init__(
+        self, tree: FeederTree, points: list[SwapPoint], options: Options, *, settles_ties: bool = False
+    ) -> None:
         network, self.options = tree.network, options
         self.sweep = ActingSweep(
             tree, Switchboard(network, [point for point in points if not point.fixed]), options.threads
@@ -40,10 +48,12 @@ class Planner:
         unchanged = self.sweep.board.unchanged()
         self.base = measure(self.sweep, unchanged)
         self.overload_groups = overload_groups(tree, self.sweep.board, strict=options.strict_overloads)
-        allow_present_overloads(self.sweep, self.base.loading, self.overload_groups)
+        self.places = first_places(self.sweep, options.objective, self.base.loading)
+        self.sweep.monitor(allowed_loading(self.base.loading, self.overload_groups), self.places.aimed)
         base = outcome(self.sweep, unchanged[None], Steps.every(network))
         self.goal = set_goal(self.sweep, base, options)
-        extremes = [int(self.base.loss_kw.argmax()), *base.step[0].tolist()]
+        self._settles_ties = settles_ties and options.min_saving is None and not self.goal.min_saving_kw
+        extremes = [int(self.base.loss_kw.argmax()), *base.step[0, base.quantity[0] >= 0].tolist()]
         self.steps = Steps.every(network)
         for matched in (True, False) if options.method != "exhaustive" else ():
             self.steps = representative_steps(network, self.base.loss_kw, self.sweep.work, matched=matched).including(
@@ -57,12 +67,46 @@ class Planner:
         self._orders: dict[bytes, WorkOrder | None] = {}
 
     def search(self, progress: Callable[[float], None]) -> Search:
+        deadline = time.time() + self.options.time_limit if self.options.time_limit else None
+        first = self._search(deadline, progress)
+        if first.stopped or not self._aim_at_next_place():
+            return first
+        second = self._search(deadline, progress)
+        return replace(
+            second, evaluations=first.evaluations + second.evaluations, seconds=first.seconds + second.seconds
+        )
+
+    def _aim_at_next_place(self) -> bool:
+        """If nothing helps the worst places, they leave the objective, and may only not get worse."""
+        sweep, aim = self.sweep, self.goal.aim
+        if not aim.negligible or self.options.max_moves == 0:
+            return False
+        ends = np.array([sweep.board.unchanged(), self.leaders(self.options.max_moves)[0][1]])
+        base, best = outcome(sweep, ends, self.steps).extreme
+        side = worst_side(sweep, aim, base)
+        is_helped = WORSE[side] * (base[side] - best[side]) > aim.negligible
+        if is_helped or (places := next_places(sweep, self.steps, side, aim.negligible, self.places)) is None:
+            return False
+        passed = places.beyond_help[len(self.places.beyond_help) :]
+        is_passed = np.isin([branch.name for branch in sweep.network.branches], passed)
+        self.sweep, self.places = copy.copy(sweep), places  # What was solved for the old aim stays with the old sweep.
+        allowed = np.where(is_passed, np.minimum(sweep.allowed, self.base.loading + aim.negligible), sweep.allowed)
+        self.sweep.monitor(allowed, places.aimed)
+        solved = outcome(self.sweep, ends[:1], Steps.every(sweep.network))
+        self.goal = set_goal(self.sweep, solved, self.options)
+        low, high = self.goal.low, self.goal.high
+        if side == AIM_LOW:
+            low[V_MIN] = max(low[V_MIN], self.base.state.v_min_pu - aim.negligible)
+        elif AIM_LOW in aim.extremes:
+            high[V_MAX] = min(high[V_MAX], self.base.state.v_max_pu + aim.negligible)
+        return True
+
+    def _search(self, deadline: float | None, progress: Callable[[float], None]) -> Search:
         """Each budget of the trade-off starts from the one below it, so the curve never rises."""
         options, started = self.options, time.perf_counter()
         settings = Settings(
             options.population, options.iterations, options.flight_length, options.awareness, options.neighbours
         )
-        deadline = time.time() + options.time_limit if options.time_limit else None
         task = Task(self.sweep, self.goal, self.steps, self.rolls, options.method, settings)
         wanted = dict.fromkeys([*range(1, (options.tradeoff or 0) + 1), options.max_moves])
         budgets = sorted(wanted, key=lambda budget: np.inf if budget is None else budget)
@@ -133,8 +177,21 @@ class Planner:
                     lowest, best = (cost, order) if cost < lowest else (lowest, best)
             if best is None:
                 raise InputError(_UNSTEADY)
-            orders[budget] = best
+            orders[budget] = self._simplest(best, budget, list(orders.values())[-1:]) if self._settles_ties else best
         return orders
+
+    def _simplest(self, best: WorkOrder, budget: int | None, smaller: list[WorkOrder]) -> WorkOrder:
+        """Of those that tie with the best over every step. It is no worse than the plan of a `smaller` budget."""
+
+        def cost(order: WorkOrder) -> float:
+            return float(self.goal.costs(order.solved, order.stages)[-1])
+
+        bar = min([tie_bar(self.goal, best.solved, cost(best)), *map(cost, smaller)])
+        equals = simpler_equals(self.sweep, self.goal, self.steps, best.choice, self._by_budget[budget].rivals)
+        return next((order for order in map(self.work_order, equals) if order and cost(order) <= bar), best)
+
+    def alternative(self, order: WorkOrder) -> Alternative | None:
+        return evener(self.sweep, self.goal, order.solved, self._by_budget[self.options.max_moves].rivals)
 
     def tradeoff(self) -> Iterator[Budget]:
         for budget in range(1, (self.options.tradeoff or 0) + 1):

@@ -8,18 +8,17 @@ import numpy as np
 
 from phaseswap_pp.planning.time_steps import Steps
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
-from phaseswap_pp.powerflow.arrays import EXTREMES, V_MIN
+from phaseswap_pp.powerflow.arrays import EXTREMES, WORSE
 from phaseswap_pp.powerflow.sweep import Solutions
 
 _WORK_AT_ONCE = 400_000_000  # A moment's worth, so that Ctrl-C and the time limit are soon heard.
 _SOLVES_AT_ONCE = 16_384
 _VALUES_AT_ONCE = 2_000_000
 _FEW = 32
-_WORSE = np.where(np.arange(EXTREMES) == V_MIN, -1.0, 1.0)
 
 
 class Outcome(NamedTuple):
-    """A row for each candidate. The columns of the last three are `layout.V_MIN` and the rest."""
+    """A row for each candidate. The columns of the last three are `arrays.V_MIN` and the rest."""
 
     loss_kw: np.ndarray  # NaN if any step has no solution.
     extreme: np.ndarray
@@ -77,10 +76,10 @@ def _solved(sweep: ActingSweep, choices: np.ndarray, steps: Steps, monitor: np.n
         for some in chunks(count, max(1, size // len(rows))):
             solved = solve(some, part)
             loss[some] += (solved.loss_kw * (rows < steps.counted)).sum(axis=1) / steps.counted
-            signed = np.where((rows >= steps.first_real)[:, None], solved.extreme * _WORSE, -np.inf)
+            signed = np.where((rows >= steps.first_real)[:, None], solved.extreme * WORSE, -np.inf)
             at = signed.argmax(axis=1)[:, None]
             found, where = (np.take_along_axis(array, at, axis=1)[:, 0] for array in (signed, solved.where))
             new = found > worst[some]
             worst[some][new], quantity[some][new], step[some][new] = found[new], where[new], rows[at[:, 0]][new]
             monitored[some, wanted] = solved.monitored[:, monitor[wanted, 1] - part.start, wanted]
-    return Outcome(loss, worst * _WORSE, quantity, step, monitored)
+    return Outcome(loss, worst * WORSE, quantity, step, monitored)

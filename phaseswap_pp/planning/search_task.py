@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phaseswap_pp.planning.goal import Goal
+from phaseswap_pp.planning.near_best import NearBest, Rival
 from phaseswap_pp.planning.objective import FeederObjective
 from phaseswap_pp.planning.phase_rolls import PhaseRolls
 from phaseswap_pp.planning.pricing import outcome
 from phaseswap_pp.planning.time_steps import Steps
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
+from phaseswap_pp.powerflow.arrays import WORSE
 from phaseswap_pp.runtime.threads import serial_blas
 from phaseswap_pp.search import cbga, csa, exhaustive, hybrid, icsa, vsa
 from phaseswap_pp.search.problem import OutOfTimeError, Problem, Settings
@@ -26,6 +28,7 @@ _METHODS = {
 }
 _FINALISTS = 4  # Twice as many where whole taps blur the ranking.
 _ROUNDS = 8
+_SAME = 1e-7
 _HISTORY_POINTS = 40
 
 
@@ -45,7 +48,8 @@ class Task:
 @dataclass(frozen=True, eq=False)
 class Found:
     leaders: list[tuple[float, np.ndarray]]  # Costs over all steps, best first. Doing nothing is among them.
-    value: float  # Of the first, in the user's units.
+    rivals: list[Rival]
+    value: float  # Of the first leader, in the user's units.
     evaluations: int
     unsolved: int
     convergence: tuple[tuple[int, float], ...]
@@ -63,7 +67,8 @@ def search(task: Task, seed: int, progress: Callable[[float], None] | None = Non
     known = [sweep.board.unchanged(), *task.known]
     evaluations, unsolved, convergence, stopped, aimed = 0, 0, [], None, goal
     for _ in range(_ROUNDS):
-        objective = FeederObjective(sweep, aimed, steps, task.rolls)
+        near_best = NearBest(goal.score(outcome(sweep, known[0][None], steps))[0], task.max_moves)
+        objective = FeederObjective(sweep, aimed, steps, task.rolls, near_best)
         problem = Problem(objective, task.max_moves, known, task.deadline, progress)
         stopped = _run(task, problem, rng)
         convergence += _convergence(task, problem, steps, evaluations)
@@ -80,9 +85,9 @@ def search(task: Task, seed: int, progress: Callable[[float], None] | None = Non
             (choice.tobytes(), (cost, choice))
             for cost, choice in zip(goal.costs(exact, choices).tolist(), choices, strict=True)
         )
-        missed = goal.excess(exact.extreme) > goal.excess(seen.extreme) + 1e-7
-        if goal.aim is not None:
-            missed[:, goal.aim] = exact.extreme[:, goal.aim] > seen.extreme[:, goal.aim] * (1 + 1e-7)
+        missed = goal.excess(exact.extreme) > goal.excess(seen.extreme) + _SAME
+        aims = list(goal.aim.extremes)
+        missed[:, aims] |= (WORSE * (exact.extreme - seen.extreme) > _SAME * seen.extreme)[:, aims]
         more = steps.including(sweep.network, exact.step[missed].tolist())
         is_met = goal.shortfall(exact)[: len(finalists)].min() <= goal.shortfall(seen)[0]
         if stopped or not missed[0].any() or (more is steps and is_met):
@@ -93,7 +98,7 @@ def search(task: Task, seed: int, progress: Callable[[float], None] | None = Non
         known = [known[0], min(judged.values(), key=lambda entry: entry[0])[1], *finalists]
     leaders = sorted(judged.values(), key=lambda entry: entry[0])
     value = float(goal.value(outcome(sweep, leaders[0][1][None], every))[0])
-    return Found(leaders, value, evaluations, unsolved, tuple(convergence), stopped)
+    return Found(leaders, near_best.rivals(), value, evaluations, unsolved, tuple(convergence), stopped)
 
 
 def _run(task: Task, problem: Problem, rng: np.random.Generator) -> str | None:

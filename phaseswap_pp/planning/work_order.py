@@ -49,24 +49,30 @@ def work_order(sweep: ActingSweep, goal: Goal, steps: Steps, choice: np.ndarray)
 
 
 def _without_idle_moves(sweep: ActingSweep, goal: Goal, steps: Steps, every: Steps, choice: np.ndarray) -> np.ndarray:
-    """Undo each move that the plan is no worse without."""
+    kept = trimmed(sweep, goal, steps, choice)
+    if kept is choice or steps is every:
+        return kept
+    both = np.array([choice, kept])
+    return both[goal.costs(outcome(sweep, both, every), both).argmin()]
 
-    def costs(choices: np.ndarray, over: Steps) -> np.ndarray:
-        return goal.costs(outcome(sweep, choices, over), choices)
 
-    kept, cost = choice, costs(choice[None], steps)[0]
+def trimmed(sweep: ActingSweep, goal: Goal, steps: Steps, choice: np.ndarray, bar: float = -np.inf) -> np.ndarray:
+    """Undo each move that the plan is no worse without, or without which it still costs less than `bar`."""
+
+    def costs(choices: np.ndarray) -> np.ndarray:
+        return goal.costs(outcome(sweep, choices, steps), choices)
+
+    kept, cost = choice, costs(choice[None])[0]
     while len(moved := np.flatnonzero(kept)):
-        undone = costs(single_moves(kept, moved, np.zeros_like(moved)), steps)
+        undone = costs(single_moves(kept, moved, np.zeros_like(moved)))
         before = kept
-        for point in moved[np.argsort(undone, kind="stable")][: np.count_nonzero(undone < cost)]:
+        for point in moved[np.argsort(undone, kind="stable")][: np.count_nonzero(undone < max(cost, bar))]:
             trial = single_moves(kept, np.array([point]), np.zeros(1))
-            if (trial_cost := costs(trial, steps)[0]) < cost:
+            if (trial_cost := costs(trial)[0]) < max(cost, bar):
                 kept, cost = trial[0], trial_cost
         if kept is before:
             break
-    if kept is choice or steps is every:
-        return kept
-    return (choice, kept)[costs(np.array([choice, kept]), every).argmin()]
+    return kept
 
 
 def _greedy_order(sweep: ActingSweep, goal: Goal, steps: Steps, choice: np.ndarray) -> list[int]:

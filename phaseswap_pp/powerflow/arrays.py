@@ -6,8 +6,10 @@ import numpy as np
 from scipy import sparse
 
 # What the kernel reports for each solve, beside the loss.
-V_MIN, V_MAX, LOADING, UNBALANCE, NEUTRAL = range(5)
-EXTREMES = 5
+# The last two are the lowest and the highest of the voltages, or the loadings, that a study aims at.
+V_MIN, V_MAX, LOADING, UNBALANCE, NEUTRAL, AIM_LOW, AIM_HIGH = range(7)
+EXTREMES = 7
+WORSE = np.where(np.isin(np.arange(EXTREMES), (V_MIN, AIM_LOW)), -1.0, 1.0)  # The way in which each gets worse.
 SERIES_EMF, SHUNT_CURRENT, CAPACITOR_STEP = range(3)  # The kinds of controlled source.
 
 
@@ -76,7 +78,7 @@ class QuantityRows(NamedTuple):
     """Monitored quantities, each a row over the voltages and then the currents. `bounds` parts them by kind."""
 
     rows: Rows
-    bounds: np.ndarray  # Voltages, loadings, negative sequences, neutrals, positive sequences, controls' signals.
+    bounds: np.ndarray  # Voltages, loadings, negative sequences, neutrals, aims, positive sequences, signals.
 
 
 class Sources(NamedTuple):

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from phaseswap_pp.powerflow.arrays import (
+    AIM_HIGH,
     LOADING,
     NEUTRAL,
     UNBALANCE,
     V_MAX,
-    V_MIN,
     Batch,
     Conductors,
     Factors,
@@ -183,7 +183,7 @@ def _loss(conductors: Conductors, first_current: int, work: Work) -> Vector:
 def _phasor(quantities: QuantityRows, quantity: int, state: np.ndarray) -> tuple[Vector, Vector]:
     real, imag = product(quantities.rows, quantity, state)
     if quantities.bounds[2] <= quantity < quantities.bounds[3]:  # The negative sequence, as a share of the positive.
-        base_real, base_imag = product(quantities.rows, quantity - quantities.bounds[2] + quantities.bounds[4], state)
+        base_real, base_imag = product(quantities.rows, quantity - quantities.bounds[2] + quantities.bounds[5], state)
         inverse = 1.0 / (base_real * base_real + base_imag * base_imag)
         return (real * base_real + imag * base_imag) * inverse, (imag * base_real - real * base_imag) * inverse
     return real, imag
@@ -192,7 +192,7 @@ def _phasor(quantities: QuantityRows, quantity: int, state: np.ndarray) -> tuple
 @inlined
 def _find_extremes(quantities: QuantityRows, work: Work) -> None:
     """Leaves each extreme, and the quantity that shows it, in the scratch."""
-    for group, metric in enumerate((V_MAX, LOADING, UNBALANCE, NEUTRAL)):
+    for group, metric in enumerate((V_MAX, LOADING, UNBALANCE, NEUTRAL, AIM_HIGH)):
         high, high_at, low, low_at = spread(0.0), spread(-1.0), spread(math.inf), spread(-1.0)
         for quantity in range(quantities.bounds[group], quantities.bounds[group + 1]):
             real, imag = _phasor(quantities, quantity, work.state)
@@ -200,8 +200,8 @@ def _find_extremes(quantities: QuantityRows, work: Work) -> None:
             high, high_at = if_above(squared, high, squared, high), if_above(squared, high, at, high_at)
             low, low_at = if_above(low, squared, squared, low), if_above(low, squared, at, low_at)
         put(work.scratch, 1 + metric, sqrt(high), high_at)
-        if metric == V_MAX:
-            put(work.scratch, 1 + V_MIN, sqrt(low), low_at)
+        if metric in (V_MAX, AIM_HIGH):  # V_MIN and AIM_LOW come just before them.
+            put(work.scratch, metric, sqrt(if_above(low_at, -1.0, low, 0.0)), low_at)
 
 
 @inlined

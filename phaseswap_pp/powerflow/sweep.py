@@ -32,7 +32,7 @@ class Solutions(NamedTuple):
     """Arrays whose first two axes are the candidate and the step; or, of chosen solves, whose first is the solve."""
 
     loss_kw: np.ndarray  # NaN where there is no solution.
-    extreme: np.ndarray  # See `layout.V_MIN` and the rest.
+    extreme: np.ndarray  # See `arrays.V_MIN` and the rest.
     where: np.ndarray  # The quantity that shows each extreme.
     monitored: np.ndarray
     voltage: np.ndarray  # Of the switchboard's rows and, last, ground. Empty unless asked for.
@@ -91,7 +91,7 @@ class Sweep:
             Rows.of(incidence.primitive),
             incidence.lossy.astype(float),
         )
-        self.allow_loading(np.ones(len(self.quantities.loading_branch)))
+        self.monitor(np.ones(len(self.network.branches)), NOTHING)
         factors = self.factors
         iterated = sum(
             np.diff(rows.start)[factors.core].sum() for rows in (factors.lower, factors.upper, factors.impedance)
@@ -163,25 +163,46 @@ class Sweep:
         scaled = placed + sparse.csr_array(entries, shape=(rows, rows)) @ placed - factors.no_load
         self._start = self._admittance @ scaled
 
-    def allow_loading(self, allowed: np.ndarray) -> None:
-        """From now on, read each loading as a share of what is `allowed` there."""
-        quantities, nodes = self.quantities, self.network.nodes
+    def monitor(self, allowed: np.ndarray, aimed: np.ndarray) -> None:
+        """From now on, read each branch's loading as a share of what is `allowed` there.
+
+        `aimed` picks, of the voltages and then the loadings, those that AIM_LOW and AIM_HIGH are taken over.
+        """
+        quantities, nodes, self.allowed, self.aimed = self.quantities, self.network.nodes, allowed, aimed
         conductors = len(self.incidence.start)
         size = self.board.rows + 1 + conductors
         rows = sparse.eye_array(size, format="csr")[self._place[:-1]]
         voltages = rows[:nodes]
         currents = sparse.eye_array(conductors, size, k=size - conductors)
+        per_unit, loadings = quantities.voltage @ voltages, quantities.loading @ currents
         groups = [
-            quantities.voltage @ voltages,
-            sparse.diags_array(1 / allowed) @ quantities.loading @ currents,
+            per_unit,
+            sparse.diags_array(1 / allowed[quantities.loading_branch]) @ loadings,
             quantities.negative @ voltages,
             quantities.neutral @ currents,
+            sparse.vstack([per_unit, loadings], format="csr")[aimed],
             quantities.positive @ voltages,
         ]
         groups += [volts @ rows + amps @ currents for volts, amps in (self.tap_signal_rows, self._bank_signal_rows)]
         self.quantity_bounds = np.cumsum([0] + [group.shape[0] for group in groups])
         self.tap_signals, self.capacitor_signals = (np.arange(*edges) for edges in pairwise(self.quantity_bounds[-3:]))
         self._quantity_rows = arrays.QuantityRows(Rows.of(sparse.vstack(groups)), self.quantity_bounds)
+
+    def place(self, quantity: int) -> str:
+        """Where one of `Solutions.where` is: "bus 7", a branch's name, or the feeder head."""
+        network, quantities = self.network, self.quantities
+        _, loadings, sequences, neutrals, aims, *_ = self.quantity_bounds
+        quantity = self.aimed[quantity - aims] if quantity >= aims else quantity
+        if quantity >= neutrals:
+            return "the feeder head"
+        if loadings <= quantity < sequences:
+            return network.branches[quantities.loading_branch[quantity - loadings]].name
+        node = (
+            quantities.voltage_node[quantity]
+            if quantity < loadings
+            else quantities.three_phase[quantity - sequences, 0]
+        )
+        return f"bus {network.buses[network.node_bus[node]].name}"
 
     def solve(
         self,

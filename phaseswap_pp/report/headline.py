@@ -1,9 +1,10 @@
 """The answer in words: what the plan gains, and whether a crew may act on it."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
-from phaseswap_pp.errors import counted
+from phaseswap_pp.errors import counted, listing
 from phaseswap_pp.report.formatting import duration, money, rounded, stop, years
 from phaseswap_pp.results.objectives import OBJECTIVES, Objective
 from phaseswap_pp.results.plan import Plan
@@ -24,10 +25,14 @@ def aim_of(plan: Plan) -> Objective:
     return OBJECTIVES.get(plan.search.objective if plan.search else "loss", OBJECTIVES["loss"])
 
 
+def aim_before(plan: Plan) -> float:
+    return plan.aim.before if plan.aim else plan.before.get(aim_of(plan).key, math.nan)
+
+
 def answer(plan: Plan) -> Answer:
     alerts = _alerts(plan)
     tone: Tone = "bad" if not plan.ok else "caution" if alerts or plan.verification is None else "good"
-    facts = [*_ninety_percent(plan), *_worse_loading(plan), *_money(plan)]
+    facts = [*_worst_place(plan), *_where_to_stop(plan), *_alternative(plan), *_worse_loading(plan), *_money(plan)]
     if plan.ok:
         return Answer(tone, _effect(plan), _status(plan), alerts, facts)
     status = f"On paper, {_effect(plan)}" if plan._moves else "The plan has no moves."
@@ -61,7 +66,7 @@ def _effect(plan: Plan) -> str:
     amount, share, aim = _amount(plan), f"{rounded(abs(plan.saving_percent))} %", aim_of(plan)
     change = f"{amount} ({share})"
     if aim is not OBJECTIVES["loss"]:
-        before, after = plan.before[aim.key], plan.after[aim.key]
+        before, after = aim_before(plan), plan.aim.after if plan.aim else plan.after.get(aim.key, math.nan)
         verb = "cut" if after < before else "take"
         span = f"from {rounded(before)} {aim.unit} to {rounded(after)} {aim.unit}"
         side = f"{'fall' if plan.saving_kw > 0 else 'rise'} by {change}" if plan.saving_kw else "do not change"
@@ -123,16 +128,52 @@ def _alerts(plan: Plan) -> list[str]:
     return alerts
 
 
-def _ninety_percent(plan: Plan) -> list[str]:
-    count, total = plan.moves_for_90_percent, len(plan._moves)
-    if count is None or total <= 1 or not plan.ok or aim_of(plan) is not OBJECTIVES["loss"]:
+def _worst_place(plan: Plan) -> list[str]:
+    if (aim := plan.aim) is None or not aim.worst_before:
         return []
-    if count == total:
+    lines = []
+    if aim.objective == "voltage" and plan._moves:
+        before, after = (
+            f"{state.v_min_pu:.4f} pu (bus {state.v_min_bus}) to {state.v_max_pu:.4f} pu (bus {state.v_max_bus})"
+            for state in (plan.before, plan.after)
+        )
+        lines.append(f"Voltages run from {before} before, and from {after} after.")
+    later = "" if aim.worst_after == aim.worst_before else f" before, and {aim.worst_after} after"
+    if aim.beyond_help:
+        lead = f"No move can help the worst {'place' if len(aim.beyond_help) == 1 else 'places'}"
+        return [*lines, f"{lead}, {listing(aim.beyond_help)}. The figures are for the next: {aim.worst_before}{later}."]
+    return lines or [f"The worst place is {aim.worst_before}{later}."]
+
+
+def _where_to_stop(plan: Plan) -> list[str]:
+    aim, total = aim_of(plan), len(plan._moves)
+    gains = [aim_before(plan) - move.get(aim.key, math.nan) for move in plan._moves]
+    if total <= 1 or not plan.ok or not gains[-1] > 0:
+        return []
+    what = "saving" if aim is OBJECTIVES["loss"] else "gain"
+    enough = [count for count, gain in enumerate(gains, 1) if gain >= 0.9 * gains[-1]]
+    if (count := enough[0]) == total:
         every = {2: "both"}.get(total, f"all {total:,}")
-        return [f"It takes {every} moves to reach 90 % of the saving."]
-    first = "The first move gives" if count == 1 else f"The first {count:,} moves give"
-    caveat = ", but a limit is broken if the crew stops there" if plan._moves[count - 1].breaks_limit else ""
-    return [f"{first} at least 90 % of the saving{caveat}."]
+        return [f"It takes {every} moves to reach 90 % of the {what}."]
+    lead = f"{'The first move gives' if count == 1 else f'The first {count:,} moves give'} at least 90 % of the {what}"
+    lead += ", but a limit is broken if the crew stops there." if plan._moves[count - 1].breaks_limit else "."
+    safe = next((count for count in enough if not plan._moves[count - 1].breaks_limit), total)
+    if safe == total:
+        return [lead]
+    rest = "last one adds" if total - safe == 1 else f"other {total - safe:,} add"
+    return [
+        f"{lead} A crew can stop after move {safe:,}: the {rest} {rounded(gains[-1] - gains[safe - 1], 2)} {aim.unit}."
+    ]
+
+
+def _alternative(plan: Plan) -> list[str]:
+    if (other := plan.alternative) is None or plan.saving_kw <= 0:
+        return []
+    share = math.floor(100 * (plan.before.loss_kw - other.loss_kw) / plan.saving_kw)
+    return [
+        f"With --max-vuf {other.max_vuf:g}, {share} % of this saving comes with {other.vuf_max_percent:.2f} % "
+        f"unbalance in place of {plan.after.vuf_max_percent:.2f} %."
+    ]
 
 
 def _worse_loading(plan: Plan) -> list[str]:

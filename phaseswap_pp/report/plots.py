@@ -7,7 +7,7 @@ import numpy as np
 from phaseswap_pp.network.model import PHASES
 from phaseswap_pp.report.chart_style import FULL, HALF, distinct_cells, level, line_width, side_by_side, span, strokes
 from phaseswap_pp.report.formatting import decimals_for, fixed
-from phaseswap_pp.report.headline import aim_of
+from phaseswap_pp.report.headline import aim_before, aim_of
 from phaseswap_pp.report.marks import Axis, Band, Bars, Chart, Dots, Line, Mark, Text
 from phaseswap_pp.report.palette import FAINT, INK, MUTED, PHASE_COLOURS
 from phaseswap_pp.results.chart_data import ChartData, FeederView
@@ -23,7 +23,7 @@ _SIDES = {"Before": (-0.22, 0.35), "After": (0.22, 1.0)}  # Of a pair of bars: t
 def saving_curve(plan: Plan) -> Chart:
     aim = aim_of(plan)
     label = "Saving, kW" if aim is OBJECTIVES["loss"] else f"Cut in {aim.label}, {aim.unit}"
-    base = plan.before[aim.key]
+    base = aim_before(plan)
     gains = np.array([0.0, *(base - move.get(aim.key, math.nan) for move in plan._moves)])
     counts = [budget.max_moves for budget in plan.tradeoff]
     best = [base - budget.moves[-1].get(aim.key, math.nan) if budget.moves else 0 for budget in plan.tradeoff]

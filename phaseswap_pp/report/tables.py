@@ -8,7 +8,7 @@ from typing import Literal
 from phaseswap_pp.errors import counted
 from phaseswap_pp.network.model import PHASES
 from phaseswap_pp.report.formatting import duration, fixed, loss_decimals, money, stop, years
-from phaseswap_pp.report.headline import aim_of
+from phaseswap_pp.report.headline import aim_before, aim_of
 from phaseswap_pp.results.objectives import OBJECTIVES
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import Move, State
@@ -79,7 +79,7 @@ def work_order(plan: Plan, *, wide: bool) -> Table:
         Column("Saved kW", [fixed(losses[0] - loss, decimals) for loss in losses[1:]]),
     ]
     if aim is not OBJECTIVES["loss"]:
-        columns.append(Column(_aim_title(plan), [fixed(move.get(aim.key), 3) for move in moves]))
+        columns.append(Column(aim.title, [fixed(move.get(aim.key), aim.decimals) for move in moves]))
     columns.append(Column("Limit", ["!" if move.breaks_limit else "" for move in moves], "flag"))
     notes = ["Loss and Saved are running figures: this move and all before it done."]
     if several := next((move for move in moves if len(move.from_) == len(move.to) > 1), None):
@@ -125,14 +125,10 @@ def tradeoff(plan: Plan) -> Table:
         Column("Saved %", [fixed(100 * budget.saving_kw / base if base else None, 2) for budget in budgets]),
     ]
     if aim is not OBJECTIVES["loss"]:
-        ends = [budget.moves[-1] if budget.moves else plan.before for budget in budgets]
-        columns.append(Column(_aim_title(plan), [fixed(end.get(aim.key), 3) for end in ends]))
+        ends = [budget.moves[-1].get(aim.key) if budget.moves else aim_before(plan) for budget in budgets]
+        columns.append(Column(aim.title, [fixed(end, aim.decimals) for end in ends]))
     columns.append(Column("Limits", ["met" if budget.limits_met else "NOT met" for budget in budgets], "text"))
     return Table(columns, ["Each row is a plan of its own. Run again with that --max-moves to get it checked."])
-
-
-def _aim_title(plan: Plan) -> str:
-    return "Unbalance %" if aim_of(plan) is OBJECTIVES["unbalance"] else "Neutral A"
 
 
 def _payback(plan: Plan, move: Move) -> str:
@@ -157,6 +153,8 @@ def _quantities(before: State, after: State) -> list[tuple[str, float, float, in
         ("Worst unbalance (IEC), %", "vuf_max_percent", 3),
         ("Worst unbalance (NEMA), %", "nema_unbalance_max_percent", 3),
         ("Highest loading, %", "loading_max_percent", 1),
+        ("Tap operations", "tap_operations", 0),
+        ("Capacitor switchings", "capacitor_switchings", 0),
     ]
     rows = []
     for label, key, places in wanted:

@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 class Objective(NamedTuple):
     label: str
-    key: str  # Its figure, in a State and in a Move.
     unit: str
+    key: str  # Its figure in a Move.
+    title: str  # Of a column.
+    decimals: int = 3
 
 
 OBJECTIVES = {
-    "loss": Objective("losses", "loss_kw", "kW"),
-    "unbalance": Objective("voltage unbalance", "vuf_max_percent", "%"),
-    "neutral": Objective("neutral current", "neutral_current_a", "A"),
+    "loss": Objective("losses", "kW", "loss_kw", "Loss kW"),
+    "unbalance": Objective("voltage unbalance", "%", "vuf_max_percent", "Unbalance %"),
+    "neutral": Objective("neutral current", "A", "neutral_current_a", "Neutral A"),
+    "voltage": Objective("voltage range", "pu", "v_range_pu", "Range pu", 4),
+    "loading": Objective("highest loading", "%", "loading_percent", "Loading %", 1),
 }

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 from phaseswap_pp.options import Keywords
 from phaseswap_pp.results.chart_data import ChartData
 from phaseswap_pp.results.records import (
+    Aim,
+    Alternative,
     Budget,
     Economics,
     Json,
@@ -39,6 +41,8 @@ class Plan:
     before: State
     after: State
     _moves: tuple[Move, ...]
+    aim: Aim | None = None
+    alternative: Alternative | None = None
     connections: list[int] | None = None
     verification: Verification | None = None
     search: Search | None = None

@@ -89,6 +89,10 @@ class Move(Record):
     total_saving_kw: float | None = None
     vuf_max_percent: float | None = None
     neutral_current_a: float | None = None
+    v_min_pu: float | None = None
+    v_max_pu: float | None = None
+    v_range_pu: float | None = None  # Each of these two only where it is the objective. See `Aim`.
+    loading_percent: float | None = None
     name: str | None = None  # The user's own, where `element` is a table and an index.
     bus_name: str | None = None
     customers: int | None = None
@@ -104,6 +108,27 @@ class Move(Record):
         """Where the crew goes: `bus`, or the bus of each part if they differ."""
         buses = [part.bus for part in self.parts or ()]
         return "+".join(buses) if len(set(buses)) > 1 else self.bus
+
+
+@dataclass(frozen=True, kw_only=True)
+class Aim(Record):
+    """An objective other than losses, in its own unit, and where it is worst."""
+
+    objective: str
+    before: float
+    after: float
+    worst_before: str
+    worst_after: str
+    beyond_help: tuple[str, ...] = ()  # Places that are worse still, worst first. The figures leave them out.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alternative(Record):
+    """A plan that saves nearly as much with clearly less unbalance. `max_vuf` is the limit that gives it."""
+
+    loss_kw: float
+    vuf_max_percent: float
+    max_vuf: float
 
 
 @dataclass(frozen=True, kw_only=True)

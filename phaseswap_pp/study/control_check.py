@@ -65,10 +65,8 @@ def _check(model: Model, planner: Planner, order: WorkOrder) -> Checked:
     if not options.verify:
         return Checked(order, files, None)
     is_for_gain = order.points and not goal.shortfall(order.solved)[0]
-    gain = options.objective if is_for_gain and (options.objective == "loss" or sweep.network.controls_act) else None
-    promise = Promise(
-        goal.limits(goal.breaches(sweep, order.solved, -1)), gain, planner.overload_groups, options.given()
-    )
+    limits, gain = goal.limits(goal.breaches(sweep, order.solved, -1)), options.objective if is_for_gain else None
+    promise = Promise(limits, gain, planner.overload_groups, options.given(), planner.places.beyond_help)
     return Checked(order, files, cross_check(model, sweep, order.choice, files, promise))
 
 

@@ -8,7 +8,13 @@ from phaseswap_pp.adapters.paper import PaperModel
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.options import Keywords, Options, Source
 from phaseswap_pp.planning import caveats
-from phaseswap_pp.planning.plan_records import describe_feeder, describe_money, describe_moves, describe_period
+from phaseswap_pp.planning.plan_records import (
+    describe_aim,
+    describe_feeder,
+    describe_money,
+    describe_moves,
+    describe_period,
+)
 from phaseswap_pp.planning.planner import Planner
 from phaseswap_pp.powerflow.metrics import measure
 from phaseswap_pp.results.plan import Plan
@@ -40,6 +46,8 @@ def assemble_plan(
         before=before,
         after=after,
         _moves=moves,
+        aim=describe_aim(sweep, goal, order, options.objective, planner.places),
+        alternative=planner.alternative(order),
         connections=model.connections(sweep.board, order.choice) if isinstance(model, PaperModel) else None,
         verification=checked.verification,
         search=search,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from phaseswap_pp.adapters.models import open_model
+from phaseswap_pp.adapters.models import BUILT_IN, open_model
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Options, Source
 from phaseswap_pp.planning import caveats
@@ -37,7 +37,7 @@ def optimize(
 
     tree = FeederTree(model.network)
     points = swap_points(tree, model, options)
-    planner = Planner(tree, points, options)
+    planner = Planner(tree, points, options, settles_ties=model.name not in BUILT_IN)  # Those have values to match.
     warnings.add(*caveats.of_base(planner, points, options.move or model.default_moves))
     warnings.add("" if options.verify else base_mismatch(model, planner.sweep))
 

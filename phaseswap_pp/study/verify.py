@@ -21,7 +21,7 @@ def verify(source: Source, plan: Plan, given: Keywords) -> Verification:
     files = model.files(sweep.board, replayed.choice, numbered(plan._moves))
     limits = plan.limits or Limits(v_min_pu=DEFAULT_BAND_PU[0], v_max_pu=DEFAULT_BAND_PU[1])
     groups = overload_groups(sweep.tree, sweep.board, strict=plan.options.get("strict_overloads") is True)
-    promise = Promise(limits, _gain(plan, controls_act=model.network.controls_act), groups, plan.options)
+    promise = Promise(limits, _gain(plan), groups, plan.options, plan.aim.beyond_help if plan.aim else ())
     checked = cross_check(model, sweep, replayed.choice, files, promise)
     problems = []
     if plan.limits is not None and not plan.limits.met:
@@ -34,9 +34,7 @@ def verify(source: Source, plan: Plan, given: Keywords) -> Verification:
     return replace(checked, passed=checked.passed and not problems, problems=(*checked.problems, *problems))
 
 
-def _gain(plan: Plan, *, controls_act: bool) -> str | None:
-    name = plan.options.get("objective", "loss")
-    if name not in OBJECTIVES or not (name == "loss" or controls_act):
-        return None
-    before, after = (state.get(OBJECTIVES[name].key, 0.0) for state in (plan.before, plan.after))
-    return name if after < before else None
+def _gain(plan: Plan) -> str | None:
+    if plan.aim is not None:
+        return plan.aim.objective if plan.aim.objective in OBJECTIVES and plan.aim.after < plan.aim.before else None
+    return "loss" if plan.options.get("objective", "loss") == "loss" and plan.saving_kw > 0 else None
