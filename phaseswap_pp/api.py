@@ -242,6 +242,50 @@ def inspect(
     return as_frame(PointRow, inspect(model, Options.of(points, reading)))
 
 
+def connect(
+    model: Source,
+    *,
+    bus: str | int,
+    kw: float,
+    pf: float = 1.0,
+    plan: Plan | PathLike | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    max_vuf: float | None = None,
+    max_neutral_current: float | None = None,
+    strict_overloads: bool = False,
+    verify: bool = True,
+    **reading: Unpack[Reading],
+) -> pd.DataFrame:
+    """Say which phase a new single-phase load or generator should get, and how much each can take.
+
+    Args:
+        model: As for `optimize`. It is never changed.
+        bus: Its name. In a pandapower net, its index or else its name.
+        kw: A constant power, at every step. It is negative for a generator.
+        pf: The power factor. The reactive power flows the same way as the active.
+        plan: A plan, or the path of a `plan.json`, whose moves are made first.
+        vmin: As for `optimize`, like the next five.
+        vmax: The highest voltage, in pu.
+        max_vuf: The highest voltage unbalance (IEC), in percent.
+        max_neutral_current: The highest neutral current at a feeder head, in amps.
+        strict_overloads: Also forbid overloads that grow only through a change of voltage.
+        verify: Whether OpenDSS checks the rows.
+        **reading: As for `optimize`. With a plan, what is not given is as it was for that plan.
+
+    Returns:
+        A row for each `phase`, or pair of phases, best first. It has the figures of a `State`, such as `loss_kw`,
+        `v_min_pu`, `v_max_pu`, `vuf_max_percent` and `loading_max_percent`; `limits_met` and what is `unmet`;
+        `max_kw`, the largest size that keeps the limits, with the `limit` that binds there and its `limit_place`; and
+        `checked`, which is true if OpenDSS confirms the figures.
+    """
+    from phaseswap_pp.study.connect import connect
+
+    limits = {"vmin": vmin, "vmax": vmax, "max_vuf": max_vuf, "max_neutral_current": max_neutral_current}
+    given = {**limits, "strict_overloads": strict_overloads, "verify": verify, **reading}
+    return connect(model, str(bus), kw, pf, None if plan is None else _plan(plan), given).to_frame()
+
+
 def batch(
     inputs: PathLike | Iterable[PathLike],
     *,

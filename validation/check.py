@@ -3,13 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from phaseswap_pp.adapters.opendss.model import OpenDSSModel
-from phaseswap_pp.adapters.opendss.script import Script
-from phaseswap_pp.adapters.paper import PaperModel
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.series import Series
 from phaseswap_pp.results.records import Verification
@@ -18,14 +16,16 @@ from phaseswap_pp.validation.comparison import RUNPP, SAME_CIRCUIT, TRANSLATED, 
 from phaseswap_pp.validation.controls import Promise, lost_gain
 from phaseswap_pp.validation.free_controls import FreeRun
 from phaseswap_pp.validation.limit_probes import LimitProbes
-from phaseswap_pp.validation.rounding import FLOOR_KW, rounding
+from phaseswap_pp.validation.rounding import FLOOR_KW
 from phaseswap_pp.validation.sampling import steps_to_check
 from phaseswap_pp.validation.second_solutions import reconciled
 from phaseswap_pp.validation.stages import Measured
+from phaseswap_pp.validation.written_circuits import Circuits, blurred
 
 if TYPE_CHECKING:
     from phaseswap_pp.adapters.models import Model
     from phaseswap_pp.powerflow.acting_sweep import ActingSweep
+    from phaseswap_pp.validation.nets import NetPair
 
 _CASES = ("base", "rephased")
 
@@ -37,16 +37,15 @@ def cross_check(
 
     With a `promise`, a circuit that has controls must also keep it with them free.
     """
-    board, steps = sweep.board, steps_to_check(sweep.network)
+    try:
+        written = Circuits(model, files)
+    except InputError as error:
+        return Verification(passed=False, problems=(str(error),))
+    steps = steps_to_check(sweep.network)
     if isinstance(model, OpenDSSModel):
-        work = circuits.opendss_jobs(model, sweep, choice, files, steps)
-        return _check_circuit(model, sweep, choice, steps, work, promise)
-    if isinstance(model, PaperModel):
-        rephased = Script.of(files["rephased.dss"].decode(errors="replace"), "rephased.dss")
-        buses = [bus.name for bus in sweep.network.buses]
-        work = circuits.table_jobs((Script.of(model.circuit(), model.name), rephased), buses, board, choice, steps)
-        return _Check(sweep, choice, steps, work, SAME_CIRCUIT).verdict(customers.table_loads)
-    return _check_net(model, sweep, choice, files["rephased.json"], steps)
+        return _check_circuit(model, written, sweep, choice, steps, promise)
+    check = _Check(sweep, choice, steps, written.jobs(sweep, choice, steps), written.tolerance)
+    return _check_net(written.nets, check, sweep, choice) if written.nets else check.verdict(customers.table_loads)
 
 
 def base_mismatch(model: "Model", sweep: "ActingSweep") -> str:
@@ -54,7 +53,7 @@ def base_mismatch(model: "Model", sweep: "ActingSweep") -> str:
     if not isinstance(model, OpenDSSModel) or sweep.network.series is not None:
         return ""
     native_kw = float(sweep.solve(sweep.board.unchanged()[None], sweep.network.demand.values).loss_kw[0, 0])
-    if SAME_CIRCUIT.allows(native_kw, model.loss_kw) or _blurred(model)[0].allows(native_kw, model.loss_kw):
+    if SAME_CIRCUIT.allows(native_kw, model.loss_kw) or blurred(model)[0].allows(native_kw, model.loss_kw):
         return ""
     if sweep.network.has_jumps:  # Both may be right, and the full check can tell.
         unchanged = sweep.board.unchanged()
@@ -121,30 +120,21 @@ class _Check:
         return saving_problems(native_kw, opendss_kw, before_kw, self._tolerance)
 
 
-def _blurred(model: OpenDSSModel) -> tuple[Tolerance, str]:
-    """The tolerance with what rounding can do in this circuit as its floor, and advice if that is any wider."""
-    kw, advice = rounding(model.network, model.loss_kw)
-    if kw <= max(FLOOR_KW, 0.1 * SAME_CIRCUIT.loss * model.loss_kw):
-        return SAME_CIRCUIT, ""
-    return replace(SAME_CIRCUIT, floor_kw=kw), f"{advice} The check allows {kw:.2g} kW for that."
-
-
 def _check_circuit(
     model: OpenDSSModel,
+    written: Circuits,
     sweep: "ActingSweep",
     choice: np.ndarray,
     steps: np.ndarray,
-    work: list[circuits.Job],
     promise: Promise | None,
 ) -> Verification:
-    tolerance, advice = _blurred(model)
     # Without controls, an objective other than losses is confirmed in the tight run, if that has every step.
     confirms = promise and promise.gain not in (None, "loss") and not model.network.has_controls
     confirms = confirms and len(steps) == model.network.demand.steps
     probes = LimitProbes.of(sweep.tree) if confirms else None
-    work = circuits.with_settings(work, floor_kw=tolerance.floor_kw, limit_probes=probes)
+    work = circuits.with_settings(written.jobs(sweep, choice, steps), limit_probes=probes)
     free = FreeRun(model, promise, LimitProbes.of(sweep.tree), work) if promise and model.network.has_controls else None
-    check = _Check(sweep, choice, steps, free.jobs if free else work, tolerance)
+    check = _Check(sweep, choice, steps, free.jobs if free else work, written.tolerance)
     verdict = check.verdict(customers.opendss_loads)
     if free and promise:
         controls = free.verdict(check.measured(), check.reported)
@@ -154,19 +144,11 @@ def _check_circuit(
         )
     if confirms and promise and (lost := lost_gain(model.network, promise, *check.measured()[:2])):
         verdict = replace(verdict, passed=False, problems=(*verdict.problems, f"In OpenDSS, {lost[0]}."))
-    is_felt = advice and (verdict.loss_error or 0.0) > SAME_CIRCUIT.loss
-    return replace(verdict, notes=(*verdict.notes, advice)) if is_felt else verdict
+    is_felt = written.advice and (verdict.loss_error or 0.0) > SAME_CIRCUIT.loss
+    return replace(verdict, notes=(*verdict.notes, written.advice)) if is_felt else verdict
 
 
-def _check_net(model: Any, sweep: "ActingSweep", choice: np.ndarray, saved: bytes, steps: np.ndarray) -> Verification:
-    from phaseswap_pp.validation.nets import NetPair
-
-    try:
-        nets = NetPair(model, saved)
-    except InputError as error:
-        return Verification(passed=False, problems=(str(error),))
-    work = circuits.table_jobs(nets.scripts, nets.buses, sweep.board, choice, steps)
-    check = _Check(sweep, choice, steps, work, TRANSLATED)
+def _check_net(nets: "NetPair", check: _Check, sweep: "ActingSweep", choice: np.ndarray) -> Verification:
     runpp, problems = nets.runpp_losses(), nets.profile_problems(sweep.board, choice)
     verdict = check.verdict(customers.table_loads)
     notes = list(dict.fromkeys(why for _, why in runpp if why))

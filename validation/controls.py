@@ -100,25 +100,29 @@ def misreported(
         np.array([losses.mean() for losses in each])
         for each in ((r[0] for r in reported), (m.loss_kw for m in measured))
     )
-    # A snapshot's taps are continuous, so whole ones may rest anywhere in their bands. Losses follow the square.
-    bands = [] if network.series else [each.forward.band / each.forward.volts for each in network.regulators]
-    slack, said = max(bands, default=0.0), []
-    for case, (_, extremes), each, our_kw, their_kw in zip(
-        ("base", "rephased"), reported, measured, ours, theirs, strict=True
-    ):
-        if not abs(our_kw - their_kw) <= (_ENERGY_SHARE + 2 * slack) * their_kw + FLOOR_KW:
-            said.append(f"the {case} loss is {their_kw:.4f} kW, not {our_kw:.4f}")
-        band, found = (extremes.min(), extremes.max()), (each.voltage_pu.min(), each.voltage_pu.max())
-        if not np.allclose(band, found, rtol=0, atol=_VOLTAGE_PU + slack):
-            said.append(
-                f"the {case} voltages are {found[0]:.4f} to {found[1]:.4f} pu, not {band[0]:.4f} to {band[1]:.4f}"
-            )
+    said = [
+        gap
+        for case, figures, each in zip(("base", "rephased"), reported, measured, strict=True)
+        for gap in figure_gaps(network, case, *figures, each)
+    ]
     promised, real = ours[0] - ours[1], theirs[0] - theirs[1]
     if (
         network.series
         and not abs(promised - real) <= _SAVING_SHARE * abs(real) + _SAVING_OF_BASE * theirs[0] + FLOOR_KW
     ):
         said.append(f"the saving is {real:.4f} kW, not {promised:.4f}")
+    return said
+
+
+def figure_gaps(network: Network, case: str, loss_kw: np.ndarray, extremes: np.ndarray, free: Measured) -> list[str]:
+    # A snapshot's taps are continuous, so whole ones may rest anywhere in their bands. Losses follow the square.
+    bands = [] if network.series else [each.forward.band / each.forward.volts for each in network.regulators]
+    slack, said, ours, theirs = max(bands, default=0.0), [], loss_kw.mean(), free.loss_kw.mean()
+    if not abs(ours - theirs) <= (_ENERGY_SHARE + 2 * slack) * theirs + FLOOR_KW:
+        said.append(f"the {case} loss is {theirs:.4f} kW, not {ours:.4f}")
+    band, found = (extremes.min(), extremes.max()), (free.voltage_pu.min(), free.voltage_pu.max())
+    if not np.allclose(band, found, rtol=0, atol=_VOLTAGE_PU + slack):
+        said.append(f"the {case} voltages are {found[0]:.4f} to {found[1]:.4f} pu, not {band[0]:.4f} to {band[1]:.4f}")
     return said
 
 

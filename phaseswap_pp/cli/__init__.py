@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 from phaseswap_pp.cli.batch import batch
 from phaseswap_pp.cli.commands import app
+from phaseswap_pp.cli.connect import connect
 from phaseswap_pp.cli.console import reporting
 from phaseswap_pp.cli.inspect import inspect
 from phaseswap_pp.cli.process import own_process
 
-for command in (inspect, batch):
+for command in (connect, inspect, batch):
     app.command()(command)
 
 

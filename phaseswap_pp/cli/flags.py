@@ -50,21 +50,25 @@ POINTS: Panels = {
         Flag("allow_reversal", bool, "", "Also reverse the phase sequence, which turns motors backwards."),
     )
 }
-STUDY: Panels = {
-    "How many moves": (
-        Flag("max_moves", int, "K", "The best plan of at most K moves."),
-        Flag("min_saving", float, "KW", "Drop moves that save less than this."),
-        Flag("tradeoff", int, "K", "Also find the best plan for each budget from 1 to K."),
-    ),
-    **POINTS,
-    "Aim and limits": (
-        Flag("objective", str, "|".join(OBJECTIVES), "What to lower. Default: loss."),
+LIMITS: Panels = {
+    "Limits": (
         Flag("vmin", float, "PU", "The lowest voltage. Default: 0.90, or the base case's if lower."),
         Flag("vmax", float, "PU", "The highest voltage. Default: 1.10, or the base case's if higher."),
         Flag("max_vuf", float, "PERCENT", "The highest voltage unbalance (IEC)."),
         Flag("max_neutral_current", float, "AMPS", "The highest neutral current at a feeder head."),
         Flag("strict_overloads", bool, "", "Also forbid overloads that grow only through a change of voltage."),
+    )
+}
+CHECKING: Panels = {"Options": (Flag("no_verify", bool, "", "Skip the check in OpenDSS."),)}
+STUDY: Panels = {
+    "How many moves": (
+        Flag("max_moves", int, "K", "The best plan of at most K moves."),
+        Flag("min_saving", float, "KW", "Drop moves that save less than this. 0 keeps even the least gain."),
+        Flag("tradeoff", int, "K", "Also find the best plan for each budget from 1 to K."),
     ),
+    **POINTS,
+    "Aim": (Flag("objective", str, "|".join(OBJECTIVES), "What to lower. Default: loss."),),
+    **LIMITS,
     "Money": (
         Flag("energy_price", float, "PRICE", "The price of a kWh of losses."),
         Flag("move_cost", float, "COST", "The cost of one move, in the same currency."),
@@ -83,7 +87,7 @@ STUDY: Panels = {
         Flag("awareness", float, "AP", "The chance that a crow evades. Default: 0.5; 0.1 for csa."),
         Flag("neighbours", int, "V", "Candidates of a crow that evades, in icsa. Default: 30 % of the crows."),
     ),
-    "Options": (Flag("no_verify", bool, "", "Skip the check in OpenDSS."),),
+    **CHECKING,
 }
 
 

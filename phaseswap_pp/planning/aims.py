@@ -60,7 +60,7 @@ def _feeds_one_point(sweep: ActingSweep) -> np.ndarray:
     for bus in reversed(tree.order):
         if tree.parent[bus] != ROOT:
             devices[tree.parent[bus]] += devices[bus]
-    for point in (member for point in sweep.board.points for member in (point, *point.parts)):
+    for point in sweep.board.points:
         bus = point.bus
         while bus != ROOT and devices[bus] == len(point.devices) and not tree.has_second_feed(bus):
             found[tree.between[tree.parent[bus], bus]], bus = True, tree.parent[bus]

@@ -5,7 +5,9 @@ from collections import Counter
 import numpy as np
 
 from phaseswap_pp.errors import counted, listing
+from phaseswap_pp.network.model import Network
 from phaseswap_pp.network.swap_points import SwapPoint
+from phaseswap_pp.options import Options
 from phaseswap_pp.planning.planner import Planner
 from phaseswap_pp.planning.pricing import outcome
 from phaseswap_pp.planning.work_order import WorkOrder
@@ -33,7 +35,7 @@ def of_search(search: Search) -> list[str]:
 def of_plan(planner: Planner, order: WorkOrder, unmet: list[str], loadings: np.ndarray) -> list[str]:
     return [
         f"The limits cannot be met by any plan found. In the nearest, {'; '.join(unmet)}." if unmet else "",
-        _other_overloads(planner, loadings) if order.points and not planner.options.strict_overloads else "",
+        other_overloads(planner.sweep.network, planner.base.loading, loadings, planner.options) if order.points else "",
         _second_solution(planner, order),
         _negligible_saving(planner, order),
     ]
@@ -49,16 +51,15 @@ def _why_nothing_moves(points: list[SwapPoint], kinds: tuple[str, ...]) -> str:
     return f"There is nothing to swap: {said}. {advice}"
 
 
-def _other_overloads(planner: Planner, after: np.ndarray) -> str:
+def other_overloads(network: Network, before: np.ndarray, after: np.ndarray, options: Options) -> str:
     """A warning of the branches outside the overload limit that end up with a new or worse overload."""
-    before = planner.base.loading
     worse = np.flatnonzero(after > np.maximum(1.0, before + 1e-4 * (before > 1)))
     worse = worse[np.argsort(before[worse] - after[worse], kind="stable")]
-    branches, said = planner.sweep.network.branches, []
+    branches, said = network.branches, []
     for how, some in (("above", worse[before[worse] <= 1]), ("further above", worse[before[worse] > 1])):
         if named := [f"{branches[k].name} ({100 * before[k]:.2f} to {100 * after[k]:.2f} %)" for k in some]:
             said.append(f"The loading rises {how} the rating on {listing(named)}.")
-    if not said:
+    if not said or options.strict_overloads:
         return ""
     return (
         f"{' '.join(said)} Each of these carries the same loads at another voltage, or is one phase of a line "

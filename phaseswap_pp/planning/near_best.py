@@ -41,7 +41,7 @@ class NearBest:
         if not self._noted or not gain > 0:
             return []
         return [
-            Rival(np.count_nonzero(choice), (cost - self._best) / gain, side_effect, choice)
+            Rival(int(np.count_nonzero(choice)), (cost - self._best) / gain, side_effect, choice)
             for choice, cost, side_effect in zip(*self._prune(), strict=True)
         ]
 

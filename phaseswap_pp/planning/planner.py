@@ -166,7 +166,7 @@ class Planner:
     @cached_property
     def _best_orders(self) -> dict[int | None, WorkOrder]:
         """A candidate may lose moves as it is put in order, and then be beaten by another, even a smaller one."""
-        lowest, best, orders = np.inf, None, {}
+        lowest, best, orders = np.inf, None, dict[int | None, WorkOrder]()
         for budget in self._by_budget:
             for cost, choice in self.leaders(budget):
                 if cost >= lowest:

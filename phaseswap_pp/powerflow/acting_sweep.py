@@ -6,6 +6,7 @@ senses in the base case at that step. The base case is then the same, and no sav
 """
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -44,6 +45,12 @@ class ActingSweep(Sweep):
             now = Positions.of(table := solved.positions[0], network)
             now.target[:] = self.tap_changers.targets(solved.monitored[0], now)
         return table
+
+    def with_power(self, leg: int, va: complex) -> Self:
+        """The base case, whose voltages continuous taps hold, stays that without it."""
+        other = super().with_power(leg, va)
+        other.base, other._runs = self.base, {}
+        return other
 
     def reported(self, choice: np.ndarray, steps: np.ndarray | slice, settings: np.ndarray | None = None) -> Solutions:
         """One candidate, in full, at some steps of the series. `settings` take the place of its own there."""

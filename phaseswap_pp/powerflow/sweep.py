@@ -59,6 +59,7 @@ class Sweep:
         self._bank_signal_rows = self.sources.signal_rows(self.switches.signals)
         self.base_positions = base_positions(self.network)
         self._works: list[arrays.Work] = []
+        self.added_va = np.zeros(len(self.incidence.legs), dtype=complex)
         legs = [self.network.legs[index] for index in self.incidence.legs]
         nominal = np.conj(self.network.mean_power[self.incidence.legs]) / np.array([leg.base_v for leg in legs]) ** 2
         # A node that only loads hold in place, such as a floating star point, needs their admittance in the matrix.
@@ -128,8 +129,14 @@ class Sweep:
         """The same, for the model's own powers in place of the series."""
         other, ones = copy.copy(self), np.zeros_like(self.legs.p_column)
         other.legs = self.legs._replace(
-            scale=self.network.snapshot.scale[self.incidence.legs], p_column=ones, q_column=ones
+            scale=self.network.snapshot.scale[self.incidence.legs] + self.added_va, p_column=ones, q_column=ones
         )
+        return other
+
+    def with_power(self, leg: int, va: complex) -> Self:
+        """The same, with `va` more on a leg that follows no shape."""
+        other, added = copy.copy(self), va * (self.incidence.legs == leg)
+        other.added_va, other.legs = self.added_va + added, self.legs._replace(scale=self.legs.scale + added)
         return other
 
     def started_from_base(self) -> Self:

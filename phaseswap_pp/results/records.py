@@ -31,7 +31,7 @@ class Record(Mapping[str, Any]):
         return {key: plain(value) for key, value in self._entries().items()}
 
 
-def as_frame(kind: type[Record], rows: Iterable[Record]) -> "pd.DataFrame":
+def as_frame(kind: type[Record], rows: Iterable[Mapping[str, object]]) -> "pd.DataFrame":
     """A column for each field of `kind`, with the same type however many rows there are."""
     import pandas as pd
 
