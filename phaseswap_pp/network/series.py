@@ -1,6 +1,7 @@
 """The power of every leg over time."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +17,12 @@ class MeterData:
     measured: dict[int, np.ndarray]  # For the same devices, whether each step was read rather than filled.
     skipped: tuple[str, ...]  # Meters of other feeders.
     silent: tuple[str, ...]  # Meters of the map that have no data.
+
+    def renumbered(self, origins: Sequence[int]) -> "MeterData":
+        """For a network whose k-th device was, or was part of, device `origins[k]`."""
+        kept = {new: old for new, old in enumerate(origins) if old in self.meters}
+        meters = {new: self.meters[old] for new, old in kept.items()}
+        return replace(self, meters=meters, measured={new: self.measured[old] for new, old in kept.items()})
 
 
 @dataclass(frozen=True, eq=False)

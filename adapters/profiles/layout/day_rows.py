@@ -16,13 +16,15 @@ from phaseswap_pp.errors import InputError
 
 _PERIODS = (24, 48, 96, 144, 288)  # In a day. There may be columns for one more hour, for when clocks go back.
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AaPp][Mm])?( ?[-–] ?\d\d?:\d\d)?")
+_COMPACT = re.compile(r"(19|20)\d\d[01]\d[0-3]\d$")
 # By the first letter of a channel's suffix, in AEMO's NMI procedure.
 _NEM12_WAYS = {"E": "import", "Q": "import", "B": "export", "K": "export"}
 
 
 def unfolded(table: Table, names: Names) -> Table:
     """The same table, with a row for each cell if its columns are the times of a day."""
-    days = [c for c in table.columns if any(map(has_date, c.sample(3))) and not any(map(has_time_of_day, c.sample()))]
+    days = [c for c in table.columns if any(has_date(cell) or _COMPACT.match(cell) for cell in c.sample(3))]
+    days = [column for column in days if not any(map(has_time_of_day, column.sample()))]
     found = days and (_clocks(table.columns) or _periods(table, days[0], names))
     if not found:
         if sum(is_moment(column.name) and not names.knows(column.name) for column in table.columns) > SEVERAL:

@@ -137,10 +137,12 @@ def _id_column(columns: list[Column], valued: list[Column], names: Names, source
     merits = {}
     for column in columns:
         announced, worded = words.id_rank(column.name) is not None, not all(map(is_number, column.sample()))
-        if _is_headed(column, "phase") or not (worded or (announced and column not in headed)):
-            continue
         cells = [cell.removesuffix(".0") for cell in column.sample(5000 if names.others else 500)]
-        share = sum(map(names.knows, cells)) / max(len(cells), 1)
+        if not (worded or (announced and column not in headed)):  # Such numbers are ids only if they are long ones.
+            cells = [] if headed or any(tag_of(column.name) or ()) or not all(c[3:] for c in cells) else cells
+        if not cells or _is_headed(column, "phase"):
+            continue
+        share = sum(map(names.knows, cells)) / len(cells)
         whole = all(map(str.isdecimal, cells)) and not any(tag_of(column.name, strict=False) or ())
         if share or (announced and not headed and (worded or whole)):
             merits[column] = (share, worded, announced, tag_of(column.name) is None)  # "load" may head ids or values.
