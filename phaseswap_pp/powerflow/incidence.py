@@ -55,7 +55,7 @@ def build_incidence(board: Switchboard) -> Incidence:
     row, first_terminal = _terminal_rows(board)
     blocks = list(_blocks(branches, row, first_terminal))
     start, end = np.hstack([(each.start.ravel(), each.end.ravel()) for each in blocks])
-    owner = np.searchsorted(first_terminal, start, side="right") - 1
+    owner = np.repeat(np.arange(len(branches)), np.diff(first_terminal))[start]
     order = np.lexsort((start, end == GROUND, owner))  # Branch by branch, with the series conductors first.
     start, end, owner = start[order], end[order], owner[order]
 
@@ -131,9 +131,9 @@ def _to_ground(y: np.ndarray, start: np.ndarray) -> _Blocks:
 
 def _block_diagonal(blocks: list[_Blocks], conductor: np.ndarray) -> sparse.csr_array:
     """`conductor` numbers those of the blocks, in their order."""
-    split = np.split(conductor, np.cumsum([each.start.size for each in blocks])[:-1])
-    own = [numbers.reshape(each.start.shape) for numbers, each in zip(split, blocks, strict=True)]
-    rows = np.concatenate([np.repeat(numbers, numbers.shape[1]) for numbers in own])
-    columns = np.concatenate([np.tile(numbers, numbers.shape[1]).ravel() for numbers in own])
+    parts = np.split(conductor, np.cumsum([each.start.size for each in blocks])[:-1])
+    own = [(part.reshape(each.start.shape), each.start.shape[1]) for part, each in zip(parts, blocks, strict=True)]
+    rows = np.concatenate([np.repeat(numbers, size) for numbers, size in own])
+    columns = np.concatenate([np.tile(numbers, size).ravel() for numbers, size in own])
     values = np.concatenate([each.y.ravel() for each in blocks])
     return sparse.csr_array((values, (rows, columns)), shape=(len(conductor), len(conductor)))

@@ -16,24 +16,27 @@ def elimination_order(tree: FeederTree, depth: list[int], loaded: Collection[int
     unloaded buses at an end or in a chain: the iteration never visits those, which is a Kron reduction at no cost.
     """
     buses = range(len(tree.network.buses))
-    neighbours = [set(tree.neighbours[bus]) - {ROOT} for bus in buses]
+    neighbours = [{*tree.neighbours[bus]} - {ROOT} for bus in buses]
     carries = [bus in loaded for bus in buses]
-    turn = count()
 
-    def rank(bus: int) -> tuple[int, bool, int]:
-        return -depth[bus], carries[bus] or len(neighbours[bus]) > _IN_A_CHAIN, len(neighbours[bus])
+    def rank(bus: int) -> int:
+        """Depth, then need, then degree, as the digits of one number."""
+        degree = len(neighbours[bus])
+        return ((carries[bus] or degree > _IN_A_CHAIN) - 2 * depth[bus]) * len(buses) + degree
 
-    queue = [(rank(bus), next(turn), bus) for bus in buses]
-    heapq.heapify(queue)
-    order: dict[int, None] = {}
+    ranks = [*map(rank, buses)]
+    queue = sorted(zip(ranks, buses, buses, strict=True))
+    turn, order = count(len(buses)), []
     while queue:
         queued_rank, _, bus = heapq.heappop(queue)
-        if bus in order or queued_rank != rank(bus):
+        if queued_rank != ranks[bus]:
             continue
-        order[bus] = None
+        order.append(bus)
+        ranks[bus] = len(buses) * 2  # Above any that is queued.
         for other in sorted(neighbours[bus]):
             neighbours[other] |= neighbours[bus]
             neighbours[other] -= {bus, other}
             carries[other] |= carries[bus]
-            heapq.heappush(queue, (rank(other), next(turn), other))
-    return list(order)
+            ranks[other] = rank(other)
+            heapq.heappush(queue, (ranks[other], next(turn), other))
+    return order
