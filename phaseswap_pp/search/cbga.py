@@ -7,8 +7,11 @@ from phaseswap_pp.search.problem import Problem, Settings
 
 def cbga(problem: Problem, settings: Settings, rng: np.random.Generator) -> None:
     members, iterations = settings.population or 10, settings.iterations or 600
-    population = problem.within_budget(rng.integers(problem.counts, size=(members, problem.size), dtype=np.int8), rng)
-    costs = problem.price(population)
+    population, costs = np.empty((members, problem.size), dtype=np.int8), np.empty(members)
+    for rows in problem.blocks(members):
+        drawn = rng.integers(problem.counts, size=(len(rows), problem.size), dtype=np.int8)
+        population[rows] = problem.within_budget(drawn, rng)
+        costs[rows] = problem.price(population[rows])
     for iteration in range(iterations):
         parents = population[rng.choice(members, size=2, replace=False)]
 

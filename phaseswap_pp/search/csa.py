@@ -11,14 +11,13 @@ def csa(problem: Problem, settings: Settings, rng: np.random.Generator) -> None:
     awareness = 0.1 if settings.awareness is None else settings.awareness
     space = Space(problem, rng)
 
-    positions, costs = space.priced(space.uniform(crows))
+    positions, costs = space.scattered(crows)
     memory, memory_costs = positions.copy(), costs.copy()
     for iteration in range(iterations):
-        evades = rng.random((crows, 1)) < awareness
-        flown = np.where(
-            evades, space.uniform(crows), space.flown(positions, memory, settings.flight_length)
-        )  # Equation 16.
-        positions, costs = space.priced(flown)
+        for rows in problem.blocks(crows):
+            evades, anywhere = rng.random((len(rows), 1)) < awareness, space.uniform(len(rows))
+            flight = space.flown(positions[rows], memory, settings.flight_length)
+            positions[rows], costs[rows] = space.priced(np.where(evades, anywhere, flight))  # Equation 16.
         better = costs < memory_costs  # Equation 17.
         memory[better], memory_costs[better] = positions[better], costs[better]
         problem.progress((iteration + 1) / iterations)

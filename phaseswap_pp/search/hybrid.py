@@ -1,4 +1,4 @@
-"""ICSA with local refinement: crows explore, annealing on a quadratic model refines, the exact cost accepts."""
+"""A flock with local refinement: each crow anneals its cache on a quadratic model, and the exact cost accepts."""
 
 import numpy as np
 
@@ -48,18 +48,23 @@ class _Flock:
         self.has_few_moves = problem.max_moves <= problem.size // 4
         # Iterations without a gain, after which to stop. A small table makes them quick, so it gets more.
         self.patience = settings.iterations or int(np.clip(1800 / problem.counts.sum(), 8, 24))
+        # Flights cost solves and find no better plans (benchmarks/flights.py), so they are made only on request.
+        self.flies = settings.flight_length is not None or settings.awareness is not None
         self.descended: set[bytes] = set()
         self.dearest_move = 0.0
 
     def search(self) -> None:
         problem = self.problem
-        positions = memory = np.tile(problem.best, (self.crows, 1))
-        memory_costs, improved = np.full(self.crows, np.inf), 0
-        for iteration, radius in enumerate(self.space.radii(self.iterations)):
+        positions, memory = np.tile(problem.best, (2, self.crows, 1))
+        costs, memory_costs = np.full((2, self.crows), np.inf)
+        improved = 0
+        for iteration in range(self.iterations):
             before = problem.best_cost
             table = problem.objective.table(problem.best, self.rng, problem.record, exact=False)
-            starts = self._flights(positions, memory, radius) if self.settings.flights else memory
-            positions, costs = self._refined(table, starts, self._heat(table), _LONG_RUN, blur=self.has_few_moves)
+            for rows in problem.blocks(self.crows, _CROWS):
+                starts = self._flights(positions[rows], memory, iteration) if self.flies else memory[rows]
+                heat = self._heat(table, len(rows))
+                positions[rows], costs[rows] = self._refined(table, starts, heat, _LONG_RUN, blur=self.has_few_moves)
             better = costs < memory_costs  # Equation 17.
             memory, memory_costs = np.where(better[:, None], positions, memory), np.minimum(costs, memory_costs)
 
@@ -67,9 +72,8 @@ class _Flock:
             self._descend(problem.best)
             if self._can_afford(0.3) and (self.has_few_moves or len(table.phasor)):
                 self._descend(positions[costs.argmin()])
-            if (
-                len(table.phasor) and self.is_cheap
-            ):  # Limited quantities do not add up as losses do, so the table misleads more.
+            # Limited quantities do not add up as losses do, so the table misleads more.
+            if len(table.phasor) and self.is_cheap:
                 for start in positions[self.rng.choice(self.crows, 4)]:
                     self._descend(start)
 
@@ -81,20 +85,21 @@ class _Flock:
     def _can_afford(self, share: float) -> bool:
         return bool(self.settings.iterations) or self.problem.evaluations < share * self.solves
 
-    def _flights(self, choices: np.ndarray, memory: np.ndarray, radius: float) -> np.ndarray:
+    def _flights(self, choices: np.ndarray, memory: np.ndarray, iteration: int) -> np.ndarray:
         settings, space = self.settings, self.space
-        flown = space.flown(choices + 1.0, memory + 1.0, settings.flight_length)  # Equation 15.
-        vortex = space.around(self.problem.best + 1.0, radius, self.crows)  # Equation 18.
-        evades = self.rng.random((self.crows, 1)) < (0.5 if settings.awareness is None else settings.awareness)
+        flown = space.flown(choices, memory, settings.flight_length) + 1  # Equation 15.
+        radius = space.radius(iteration / self.iterations)
+        vortex = space.around(self.problem.best + 1.0, radius, len(choices))  # Equation 18.
+        evades = self.rng.random((len(choices), 1)) < (0.5 if settings.awareness is None else settings.awareness)
         positions = space.bounded(np.where(evades, vortex, flown))  # Equation 21.
         return self.problem.within_budget(space.choices(positions), self.rng)
 
-    def _heat(self, table: Table) -> np.ndarray:
+    def _heat(self, table: Table, crows: int) -> np.ndarray:
         """From what barely stirs a typical move, to what undoes the most valuable one."""
         self.dearest_move = max(self.dearest_move, table.dearest_move())
         hottest = max(table.scale, 0.3 * self.dearest_move)
         coolest = (hottest if self.has_few_moves else table.scale) / 30
-        return np.exp(self.rng.uniform(np.log(coolest), np.log(hottest), self.crows))
+        return np.exp(self.rng.uniform(np.log(coolest), np.log(hottest), crows))
 
     def _roll(self, table: Table) -> None:
         """Roll the phases of parts of the leading candidates, and let each settle again."""

@@ -12,20 +12,26 @@ def icsa(problem: Problem, settings: Settings, rng: np.random.Generator) -> None
     neighbours = settings.neighbours or max(1, round(0.3 * crows))  # Remark 6.
     space = Space(problem, rng)
 
-    positions, costs = space.priced(space.uniform(crows))
+    positions, costs = space.scattered(crows)
+    positions = positions.round()  # The paper's positions are whole codes.
     memory, memory_costs = positions.copy(), costs.copy()
-    for iteration, radius in enumerate(space.radii(iterations)):
+    for iteration in range(iterations):
+        centre = positions[costs.argmin()].copy()  # Section 3.2.3: the best of the present flock.
+        # Equation 19 calls the radius a variance. A point with fewer codes has its share of it.
+        spread = np.sqrt(space.radius(iteration / iterations) * problem.counts / problem.counts.max())
         evades = rng.random(crows) < awareness
-        flights = space.flown(positions[~evades], memory, settings.flight_length)  # Equation 15.
-        vortex = space.around(memory[memory_costs.argmin()], radius, evades.sum() * neighbours)  # Equation 18.
-        tried, tried_costs = space.priced(np.concatenate([flights, vortex]))  # Equation 21, and Algorithm 1.
+        # A crow that follows tries one candidate, and one that evades several. They are numbered through the flock.
+        tries = np.cumsum(np.where(evades, neighbours, 1))
+        costs = np.full(crows, np.inf)
+        for rows in problem.blocks(tries[-1]):
+            crow = np.searchsorted(tries, rows, side="right")
+            flight = space.flown(positions[crow], memory, settings.flight_length)  # Equation 15.
+            vortex = space.around(centre, spread, len(crow))  # Equation 18.
+            tried, tried_costs = space.priced(np.where(evades[crow, None], vortex, flight))  # Equation 21, Algorithm 1.
 
-        # A crow that evades takes the best of its own candidates.
-        best_of_each = tried_costs[len(flights) :].reshape(-1, neighbours).argmin(axis=1)
-        taken = np.empty(crows, dtype=int)
-        taken[~evades] = np.arange(len(flights))
-        taken[evades] = len(flights) + neighbours * np.arange(len(best_of_each)) + best_of_each
-        positions, costs = tried[taken], tried_costs[taken]
+            np.minimum.at(costs, crow, tried_costs)  # A crow that evades takes the best of its own candidates.
+            taken = tried_costs == costs[crow]
+            positions[crow[taken]] = tried[taken].round()
 
         better = costs < memory_costs  # Equation 17.
         memory[better], memory_costs[better] = positions[better], costs[better]

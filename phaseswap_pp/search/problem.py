@@ -1,7 +1,7 @@
 """What a method searches, and what it has found so far."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -11,6 +11,7 @@ from phaseswap_pp.search.table import Table
 
 Record = Callable[[np.ndarray, np.ndarray], None]
 _KEPT = 24
+_BLOCK = 2**18  # Options drawn at once: some milliseconds and megabytes.
 
 
 class OutOfTimeError(Exception):
@@ -52,7 +53,6 @@ class Settings:
     awareness: float | None = None
     neighbours: int | None = None
     threads: int = 1
-    flights: bool = True  # Off only to measure what the crows' flights add to `hybrid`.
 
 
 class Problem:
@@ -95,6 +95,11 @@ class Problem:
             self.record(batch, self.objective.costs(batch))
         self._check_clock()
         return np.array([self._costs[key] for key in keys])
+
+    def blocks(self, candidates: int, most: int = _BLOCK) -> Iterator[np.ndarray]:
+        """The numbers of so many candidates, a few at a time, so that no population outruns the clock or the memory."""
+        step = max(1, min(most, _BLOCK // self.size))
+        return (np.arange(start, min(start + step, candidates)) for start in range(0, candidates, step))
 
     def cost_of(self, choice: np.ndarray) -> float:
         """Of a candidate that has been priced."""

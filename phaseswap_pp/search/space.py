@@ -1,9 +1,6 @@
 """The paper's continuous encoding: a position rounds to a code from 1 to the point's number of options."""
 
-from collections.abc import Iterator
-
 import numpy as np
-from scipy.special import gammaincinv
 
 from phaseswap_pp.search.problem import Problem
 
@@ -20,16 +17,24 @@ class Space:
     def uniform(self, number: int) -> np.ndarray:
         return _LOW + self.problem.counts * self.rng.random((number, self.problem.size))
 
+    def scattered(self, number: int) -> tuple[np.ndarray, np.ndarray]:
+        """A first population, and its costs."""
+        positions, costs = zip(
+            *(self.priced(self.uniform(len(rows))) for rows in self.problem.blocks(number)), strict=True
+        )
+        return np.concatenate(positions), np.concatenate(costs)
+
     def bounded(self, positions: np.ndarray) -> np.ndarray:
         """Equation 21: entries out of range are drawn again."""
         return np.where((positions > _LOW) & (positions < self.high), positions, self.uniform(len(positions)))
 
-    def radii(self, iterations: int) -> Iterator[float]:
-        """Equations 20 and 23."""
-        first = (self.high.max() - _LOW) / 2
-        return (first / _Y * gammaincinv(1 - done / iterations, _Y) for done in range(iterations))
+    def radius(self, done: float) -> float:
+        """Equations 20 and 23, once that share of the iterations is done."""
+        from scipy.special import gammaincinv  # Slow to import, and the default search does without it.
 
-    def around(self, centre: np.ndarray, radius: float, number: int) -> np.ndarray:
+        return (self.high.max() - _LOW) / 2 / _Y * gammaincinv(1 - done, _Y)
+
+    def around(self, centre: np.ndarray, radius: float | np.ndarray, number: int) -> np.ndarray:
         """Equations 18 and 19."""
         return centre + radius * self.rng.standard_normal((number, self.problem.size))
 

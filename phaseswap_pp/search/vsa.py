@@ -11,8 +11,11 @@ def vsa(problem: Problem, settings: Settings, rng: np.random.Generator) -> None:
     space = Space(problem, rng)
 
     centre, centre_cost = space.centre, np.inf
-    for iteration, radius in enumerate(space.radii(iterations)):  # Equation 23.
-        positions, costs = space.priced(space.around(centre, radius, candidates))  # Equations 18 and 21.
-        if costs.min() < centre_cost:
-            centre, centre_cost = positions[costs.argmin()], costs.min()
+    for iteration in range(iterations):
+        best, radius = centre, space.radius(iteration / iterations)  # Equation 23.
+        for rows in problem.blocks(candidates):
+            positions, costs = space.priced(space.around(centre, radius, len(rows)))  # Equations 18 and 21.
+            if costs.min() < centre_cost:
+                best, centre_cost = positions[costs.argmin()], costs.min()
+        centre = best
         problem.progress((iteration + 1) / iterations)

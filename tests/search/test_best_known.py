@@ -43,3 +43,10 @@ def test_icsa_is_good_on_average_and_better_than_csa(case, most_kw):
     )
     assert icsa <= most_kw
     assert icsa < csa
+
+
+def test_the_crows_of_the_default_fly_on_request():
+    plans = [ps.optimize("node25", verify=False, **asked) for asked in ({}, {"flight_length": 2}, {"awareness": 0.5})]
+    still, *flown = (plan.search.evaluations for plan in plans)
+    assert flown[0] == flown[1] != still
+    assert [plan.after.loss_kw for plan in plans] == pytest.approx([ROTATIONS["node25"]] * 3, abs=5e-5)

@@ -2,6 +2,7 @@
 
 import itertools
 import time
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -95,7 +96,7 @@ def test_icsa_asks_for_about_twelve_thousand_power_flows_as_the_paper_does():
 
 
 def test_the_vortex_starts_at_half_the_range_and_shrinks_to_nothing():
-    radii = list(Space(Problem(Arrows([6, 3])), None).radii(600))
+    radii = Space(Problem(Arrows([6, 3])), None).radius(np.arange(600) / 600)
     assert radii[0] == pytest.approx(3 / 0.1 * -np.log(0.9))  # gammaincinv(1, y) is -ln(1 - y).
     assert (np.diff(radii) <= 0).all() and radii[-1] < 1e-9
 
@@ -105,6 +106,25 @@ def test_a_search_past_its_deadline_stops_and_keeps_its_best():
     with pytest.raises(OutOfTimeError):
         icsa(problem, Settings(), np.random.default_rng(0))
     assert problem.evaluations == 11 and np.isfinite(problem.best_cost)
+
+
+@pytest.mark.parametrize("method", PAPER_METHODS)
+def test_a_huge_population_is_drawn_a_block_at_a_time(method):
+    """Drawn whole, it would take gigabytes before the first look at the clock."""
+    problem = Problem(Arrows([6] * 4000), deadline=time.time() - 1)
+    tracemalloc.start()
+    with pytest.raises(OutOfTimeError):
+        method(problem, Settings(population=10_000), np.random.default_rng(0))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 60e6  # The positions alone are 320 MB.
+
+
+def test_icsa_looks_at_the_clock_among_the_neighbours_of_one_crow(monkeypatch):
+    problem, asked = Problem(Arrows([6] * 400)), []
+    monkeypatch.setattr(problem, "price", lambda choices: asked.append(len(choices)) or np.zeros(len(choices)))
+    icsa(problem, Settings(population=2, iterations=1, awareness=1, neighbours=5000), np.random.default_rng(0))
+    assert sum(asked) == 2 + 10_000 and max(asked) < 1000
 
 
 @pytest.mark.parametrize("max_moves", [1, 3, 6])
