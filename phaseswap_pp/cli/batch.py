@@ -8,11 +8,12 @@ from typing import Annotated
 import typer
 
 from phaseswap_pp.cli.commands import Json
-from phaseswap_pp.cli.console import progress_bar, say
+from phaseswap_pp.cli.console import say
 from phaseswap_pp.cli.flags import STUDY, keywords, with_flags
 from phaseswap_pp.cli.process import INTERRUPTED
 from phaseswap_pp.fleet import DEFAULT_TIMEOUT_S
 from phaseswap_pp.options import Options
+from phaseswap_pp.runtime.stages import stage
 
 _INPUTS_HELP = 'Models, case names, globs such as "feeders/**/Master.dss", or @FILE for a list.'
 _OWN_HELP = {"threads": "For each feeder. Default: 1. The plan does not depend on it."}
@@ -52,7 +53,7 @@ def batch(
     resources = Resources(scheduler=scheduler, workers=workers, timeout=timeout)
     entries = [*(inputs or ()), *(f"@{path}" for path in lists or ())]
     try:
-        with progress_bar("Studying the feeders (Ctrl-C keeps what is finished)") as advance:
+        with stage("Studying the feeders (Ctrl-C keeps what is finished)") as advance:
             rows = run_batch(entries, options, out, resources, force=force, progress=advance)
     except KeyboardInterrupt:
         say(f"Stopped. What was finished is in {out}. Run the batch again, without --force, for the rest.")
