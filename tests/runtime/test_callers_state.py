@@ -3,8 +3,11 @@
 import os
 import subprocess
 import sys
+import warnings
 
-from command_support import ROOT
+from command_support import FEEDER, ROOT, terrace
+
+import phaseswap_pp as ps
 
 OVERLAPPING = """
 import threading, numpy, threadpoolctl
@@ -37,3 +40,14 @@ def printed(script, *arguments):
 def test_studies_that_overlap_leave_blas_as_they_found_it():
     before, during, after = printed(OVERLAPPING)
     assert during in ("1", "") and after == before  # Apple's BLAS has no such setting.
+
+
+def test_studies_leave_the_warning_filters_as_they_found_them():
+    def studies():
+        for model in (terrace(), FEEDER):
+            ps.optimize(model, max_moves=1)
+
+    studies()  # Some libraries add a filter as they are imported.
+    warnings.resetwarnings()
+    studies()
+    assert not warnings.filters
