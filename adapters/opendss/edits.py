@@ -24,15 +24,14 @@ def node_numbers(board: Switchboard, choice: np.ndarray) -> np.ndarray:
     """
     network, phases = board.network, board.phases(choice)
     numbers, done = network.node_number.copy(), set[int]()
-    changed = set(network.node_bus[phases[: network.nodes] != network.node_phase].tolist())
     for point in (tap for index in board.laterals for tap in board.points[index].members):
-        if point.bus in done or changed.isdisjoint(point.behind):
+        if point.bus in done:
             continue
         done.update(point.behind)
         by_phase = {network.node_phase[node]: network.node_number[node] for node in network.buses[point.bus].hot}
-        for bus in (network.buses[other] for other in point.behind if other in changed):
+        for bus in (network.buses[other] for other in point.behind):
             hot = list(bus.hot)
-            if bus.wiring == "split":
+            if bus.wiring == "split" or (phases[hot] == network.node_phase[hot]).all():
                 continue
             old, new = ([by_phase.get(phase) for phase in each[hot]] for each in (network.node_phase, phases))
             takes_neutral = bus.neutral != GROUND and network.node_number[bus.neutral] in new
@@ -51,8 +50,7 @@ def edit_commands(wiring: Wiring, board: Switchboard, choice: np.ndarray) -> lis
     by_bus = {bus: _as_permutation(renumbered) for bus, renumbered in by_bus.items()}
 
     by_element: dict[str, Renumbering] = {}
-    for index in sorted(np.flatnonzero(choice), key=lambda index: board.points[index].kind == "load"):
-        point, ports = board.points[index], board.ports[index]
+    for point, ports in sorted(zip(board.points, board.ports, strict=True), key=lambda pair: pair[0].kind == "load"):
         landing: Renumbering = defaultdict(dict)
         for node, number in zip(point.nodes, numbers[wired[ports]].tolist(), strict=True):
             landing[network.buses[network.node_bus[node]].name][int(network.node_number[node])] = number

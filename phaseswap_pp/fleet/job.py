@@ -45,19 +45,16 @@ def prepare() -> None:
     from filelock import FileLock, Timeout
 
     from phaseswap_pp.report import html  # noqa: F401
-    from phaseswap_pp.study.optimize import optimize
-
-    def load_kernels() -> None:
-        optimize("node25", Options(threads=1, verify=False, iterations=1))
+    from phaseswap_pp.study.rehearsal import rehearse
 
     # The first helper compiles the kernels if they are not cached. The rest wait, and then load them side by side.
     with contextlib.suppress(OSError, KeyError, NotImplementedError):  # With no lock, each compiles for itself.
         lock = FileLock(Path(tempfile.gettempdir(), f"phaseswap-{getpass.getuser()}.lock"))
         with contextlib.suppress(Timeout), lock.acquire(blocking=False):
-            return load_kernels()
+            return rehearse()
         with lock.acquire(timeout=_COMPILING_S):
             pass
-    load_kernels()
+    rehearse()
 
 
 def perform(job: Job, scratch: Path) -> Outcome:

@@ -29,7 +29,7 @@ def overload_groups(tree: FeederTree, board: Switchboard, *, strict: bool = Fals
             continue
         if far in carries or tree.parent[far] != near or tree.has_second_feed(far):
             affected.update(links)
-        if len(links) > 1 and all(branches[index].kind == "line" and branches[index].phases == 1 for index in links):
+        if all(branches[index].kind == "line" and branches[index].phases == 1 for index in links):
             phases = {tree.network.node_phase[branches[index].terminals[0][0]] for index in links}
             groups[links] = links[0] if len(phases) == len(links) else links
     return np.where(np.isin(np.arange(len(branches)), list(affected)), groups, UNAFFECTED)

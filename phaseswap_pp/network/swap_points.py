@@ -111,7 +111,6 @@ class Switchboard:
             self.targets[ports.start - network.nodes : ports.stop - network.nodes, : len(wired)] = np.array(wired).T
         laterals = [index for index, point in enumerate(points) if point.kind == "lateral"]
         self.laterals = sorted(laterals, key=lambda index: -len(points[index].behind))  # Outermost first.
-        self._outermost_first = np.array(self.laterals, dtype=np.int64)
 
     @cached_property
     def device_rows(self) -> dict[int, dict[int, int]]:
@@ -149,13 +148,14 @@ class Switchboard:
         network, wired = self.network, self.resolve(choice)
         before = np.append(network.node_phase, NO_PHASE)
         phase = before.copy()
-        for index in self._outermost_first[choice[self._outermost_first] != 0]:  # The rest go with what feeds them.
+        for index in self.laterals:
             point = self.points[index]
             now = {before[node]: phase[wired[port]] for node, port in zip(point.nodes, self.ports[index], strict=True)}
-            if len(pair := [old for old in now if old != NO_PHASE]) == TWO_PHASE:
-                now[3 - sum(pair)] = 3 - sum(now[old] for old in pair)  # An open-delta bank makes a third.
-            nodes = [node for bus in point.behind for node in network.buses[bus].hot]
-            phase[nodes] = np.array([now.get(old, old) for old in (0, 1, 2, NO_PHASE)])[before[nodes]]
+            if any(old != new for old, new in now.items()) or phase[list(point.nodes)].tolist() != list(now):
+                if len(pair := [old for old in now if old != NO_PHASE]) == TWO_PHASE:
+                    now[3 - sum(pair)] = 3 - sum(now[old] for old in pair)  # An open-delta bank makes a third.
+                nodes = [node for bus in point.behind for node in network.buses[bus].hot]
+                phase[nodes] = [now.get(old, old) for old in before[nodes]]
         return phase[wired]
 
     def label(self, index: int, phases: np.ndarray) -> str:

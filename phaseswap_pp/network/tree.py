@@ -1,7 +1,6 @@
 """The feeder seen from its sources: what lies behind each bus, and where it has a second feed."""
 
 from collections import defaultdict
-from functools import cached_property
 
 import numpy as np
 
@@ -15,24 +14,34 @@ class FeederTree:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.between = _links(network)  # The branches that join two buses, in either order.
-        self.neighbours: list[list[int]] = [[] for _ in range(len(network.buses) + 1)]  # The last are ROOT's.
-        for bus, other in self.between:
-            self.neighbours[bus].append(other)
+        self.between: dict[tuple[int, int], list[int]] = defaultdict(list)
+        self.neighbours: dict[int, dict[int, None]] = defaultdict(dict)
+        for index, branch in enumerate(network.branches):
+            buses = network.buses_of(branch)
+            if branch.kind == "source":
+                buses = [ROOT, *buses]
+            for bus in buses[1:]:
+                self.neighbours[buses[0]][bus] = self.neighbours[bus][buses[0]] = None
+                self.between[buses[0], bus].append(index)
+                self.between[bus, buses[0]].append(index)
         self.parent: dict[int, int] = {}
-        self.position = {ROOT: -1}
-        # The earliest bus that anything behind a bus also touches, its own feed aside.
-        self._reaches = [len(network.buses)] * len(self.neighbours)
+        self.order: list[int] = []
+        self.children: dict[int, list[int]] = defaultdict(list)
         stack = [(bus, ROOT) for bus in reversed(self.neighbours[ROOT])]
         while stack:
             bus, parent = stack.pop()
-            if bus not in self.position:
-                self.position[bus], self.parent[bus] = len(self.parent), parent
-                stack += [(other, bus) for other in reversed(self.neighbours[bus]) if other != parent]
-            else:
-                self._reaches[parent] = min(self._reaches[parent], self.position[bus])
-        self.order = list(self.parent)
+            if bus != ROOT and bus not in self.parent:
+                self.parent[bus] = parent
+                self.children[parent].append(bus)
+                self.order.append(bus)
+                stack.extend((other, bus) for other in reversed(self.neighbours[bus]))
+        self.position = {bus: place for place, bus in enumerate(self.order)} | {ROOT: -1}
         self.size = dict.fromkeys(self.order, 1)
+        # The earliest bus that anything behind a bus also touches, its own feed aside.
+        self._reaches = {
+            bus: min([self.position[bus], *(self.position[b] for b in self.neighbours[bus] if b != self.parent[bus])])
+            for bus in self.order
+        }
         for bus in reversed(self.order):
             if (parent := self.parent[bus]) != ROOT:
                 self.size[parent] += self.size[bus]
@@ -40,14 +49,7 @@ class FeederTree:
         self.devices_at: dict[int, list[int]] = defaultdict(list)
         for index, device in enumerate(network.devices):
             self.devices_at[device.bus].append(index)
-        self._devices_before = np.cumsum([0] + [len(self.devices_at.get(bus, ())) for bus in self.order])
-
-    @cached_property
-    def children(self) -> dict[int, list[int]]:
-        children = defaultdict(list)
-        for bus, parent in self.parent.items():
-            children[parent].append(bus)
-        return children
+        self._devices_before = np.cumsum([0] + [len(self.devices_at[bus]) for bus in self.order])
 
     def behind(self, bus: int) -> list[int]:
         return self.order[self.position[bus] : self.position[bus] + self.size[bus]]
@@ -93,13 +95,3 @@ class FeederTree:
             for terminal, nodes in enumerate(self.network.branches[index].terminals)
             if hot.intersection(nodes)
         ]
-
-
-def _links(network: Network) -> dict[tuple[int, int], list[int]]:
-    links: dict[tuple[int, int], list[int]] = defaultdict(list)
-    for index, branch in enumerate(network.branches):
-        first, *others = [ROOT] * (branch.kind == "source") + network.buses_of(branch) or [ROOT]
-        for bus in others:
-            links[bus, first] = shared = links[first, bus]
-            shared.append(index)
-    return links

@@ -42,9 +42,8 @@ def factorise(
     lateral_of = np.full(len(network.buses), -1)
     depth = np.zeros(len(network.buses), dtype=int)
     for index in board.laterals:
-        behind = np.array(board.points[index].behind, dtype=int)
-        lateral_of[behind] = index
-        depth[behind] += 1
+        lateral_of[list(board.points[index].behind)] = index
+        depth[list(board.points[index].behind)] += 1
     leg_ends = np.concatenate([incidence.leg_start, incidence.leg_end])
     leg_ends = leg_ends[leg_ends >= 0]
     bus_rank = np.argsort(elimination_order(tree, depth.tolist(), set(network.node_bus[wired[leg_ends]].tolist())))

@@ -1,10 +1,6 @@
 """The network as the paper's equation 7: Y = A·Yprim·Aᵀ, with swap points on their ports."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -35,105 +31,94 @@ class Incidence:
     leg_end: np.ndarray
 
 
-class _Blocks(NamedTuple):
-    """Blocks of Yprim that have one size. Their conductors' ends are given as places in all terminals, end to end."""
-
-    y: np.ndarray  # Blocks by conductors by conductors.
-    start: np.ndarray  # Blocks by conductors.
-    end: np.ndarray  # Likewise, or GROUND.
-
-
 def incidence_matrix(start: np.ndarray, end: np.ndarray, rows: int) -> sparse.csr_array:
-    ends = np.concatenate([start, end], dtype=np.int32)
+    ends = np.concatenate([start, end])
     live = ends != GROUND
-    signs, columns = np.repeat([1.0, -1.0], len(start)), np.tile(np.arange(len(start), dtype=np.int32), 2)
-    return sparse.csr_array((signs[live], (ends[live], columns[live])), shape=(rows, len(start)))
+    signs = np.repeat([1.0, -1.0], len(start))[live]
+    return sparse.csr_array((signs, (ends[live], np.tile(np.arange(len(start)), 2)[live])), shape=(rows, len(start)))
 
 
 def build_incidence(board: Switchboard) -> Incidence:
-    branches = board.network.branches
-    row, first_terminal = _terminal_rows(board)
-    blocks = list(_blocks(branches, row, first_terminal))
-    start, end = np.hstack([(each.start.ravel(), each.end.ravel()) for each in blocks])
-    owner = np.repeat(np.arange(len(branches)), np.diff(first_terminal))[start]
-    order = np.lexsort((start, end == GROUND, owner))  # Branch by branch, with the series conductors first.
-    start, end, owner = start[order], end[order], owner[order]
+    network = board.network
+    branch_ports = {
+        branch: dict(zip(point.nodes, ports, strict=True))
+        for point, ports in zip(board.points, board.ports, strict=True)
+        for branch in point.branches
+    }
 
-    emf = np.zeros(len(order), dtype=complex)
-    for index, branch in enumerate(branches):
+    conductors: list[tuple[int, int, int, bool]] = []
+    blocks: list[np.ndarray] = []
+    entries: list[tuple[int, int, float]] = []
+    emfs: dict[int, complex] = {}
+    first_terminal = [0]
+    for index, branch in enumerate(network.branches):
+        wired = branch_ports.get(index, {})
+        rows = [wired.get(node, node) for terminal in branch.terminals for node in terminal]
         if branch.emf is not None:
-            emf[np.searchsorted(owner, index) + np.arange(len(branch.emf))] = branch.emf
-    legs, leg_start, leg_end = _used_legs(board)
+            emfs.update(enumerate(branch.emf, len(conductors)))
+        for block, starts, ends in _blocks(branch, rows):
+            blocks.append(block)
+            for place, start in enumerate(starts):
+                entries.append((first_terminal[-1] + start, len(conductors), 1.0))
+                if ends:
+                    entries.append((first_terminal[-1] + ends[place], len(conductors), -1.0))
+                conductors.append((rows[start], rows[ends[place]] if ends else GROUND, index, bool(ends)))
+        first_terminal.append(first_terminal[-1] + len(rows))
+
+    start_rows, end_rows, owner, is_series = np.array(conductors, dtype=np.int64).T
+    emf = np.zeros(len(conductors), dtype=complex)
+    emf[list(emfs)] = list(emfs.values())
+    terminal, conductor, sign = np.array(entries).T
+    legs = [
+        (
+            index,
+            *(
+                board.device_rows.get(device, {}).get(node, node)
+                for node in (network.legs[index].start, network.legs[index].end)
+            ),
+        )
+        for device, indices in enumerate(network.device_legs)
+        for index in indices
+        if network.leg_is_used[index]
+    ]
+    used, leg_start, leg_end = np.array(legs, dtype=np.int64).reshape(-1, 3).T
     return Incidence(
-        start=row[start],
-        end=row[end],
+        start=start_rows,
+        end=end_rows,
         emf=emf,
-        primitive=_block_diagonal(blocks, np.argsort(order).astype(np.int32)),
-        lossy=np.array([branch.lossy for branch in branches])[owner],
+        primitive=_block_diagonal(blocks),
+        lossy=np.array([branch.lossy for branch in network.branches])[owner],
         branch=owner,
-        is_series=end != GROUND,
-        terminal_currents=incidence_matrix(start, end, first_terminal[-1]),
-        first_terminal=first_terminal,
-        legs=legs,
+        is_series=is_series.astype(bool),
+        terminal_currents=sparse.csr_array(
+            (sign, (terminal.astype(int), conductor.astype(int))), shape=(first_terminal[-1], len(conductors))
+        ),
+        first_terminal=np.array(first_terminal),
+        legs=used,
         leg_start=leg_start,
         leg_end=leg_end,
     )
 
 
-def _terminal_rows(board: Switchboard) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of all branches' terminals, end to end and then ground; and where each branch's begin."""
-    rows = [sum(branch.terminals, ()) for branch in board.network.branches]
-    for point, ports in zip(board.points, board.ports, strict=True):
-        for head in point.branches:
-            rows[head] = tuple(ports[point.nodes.index(node)] if node in point.nodes else node for node in rows[head])
-    return np.array([*chain.from_iterable(rows), GROUND]), np.cumsum([0, *map(len, rows)])
+def _blocks(branch: Branch, rows: list[int]) -> list[tuple[np.ndarray, list[int], list[int]]]:
+    """Each block of a branch: its admittance, and the places where its conductors start and (unless at ground) end."""
+    y, half = branch.y, len(rows) // 2
+    near, far = list(range(half)), list(range(half, len(rows)))
+    if branch.kind == "source":
+        return [(y[:half, :half], near, far)]
+    if branch.kind == "line" and (y[:half, half:] == y[half:, :half]).all():
+        series = -y[:half, half:]
+        shunts = ((y[:half, :half] - series, near), (y[half:, half:] - series, far))
+        return [(series, near, far), *((shunt, places, []) for shunt, places in shunts if shunt.any())]
+    live = [place for place, row in enumerate(rows) if row != GROUND]
+    return [(y[live][:, live], live, [])]
 
 
-def _used_legs(board: Switchboard) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    network = board.network
-    start, end = np.array([[leg.start for leg in network.legs], [leg.end for leg in network.legs]], dtype=np.int64)
-    for device, ports in board.device_rows.items():
-        for index, leg in zip(network.device_legs[device], network.devices[device].legs, strict=True):
-            start[index], end[index] = ports.get(leg.start, leg.start), ports.get(leg.end, leg.end)
-    used = np.flatnonzero(network.leg_is_used)
-    return used, start[used], end[used]
-
-
-def _blocks(branches: Sequence[Branch], row: np.ndarray, first_terminal: np.ndarray) -> Iterator[_Blocks]:
-    """Takes the branches of one kind and size together, since a large feeder has few such groups."""
-    alike = defaultdict(list)
-    for index, (branch, count) in enumerate(zip(branches, np.diff(first_terminal).tolist(), strict=True)):
-        alike[branch.kind, count, len(branch.y)].append(index)
-    for (kind, count, _), members in alike.items():
-        y = np.array([branches[index].y for index in members], dtype=complex)
-        places = first_terminal[members, None] + np.arange(count)
-        near, far = slice(count // 2), slice(count // 2, count)
-        if kind == "source":
-            yield _Blocks(y[:, near, near], places[:, near], places[:, far])
-            continue
-        if kind == "line":
-            is_pi = (y[:, near, far] == y[:, far, near]).all(axis=(1, 2))
-            series, ends = -y[is_pi, near, far], places[is_pi]
-            yield _Blocks(series, ends[:, near], ends[:, far])
-            for side in (near, far):
-                shunt = y[is_pi, side, side] - series
-                yield _to_ground(shunt[has_shunt := shunt.any(axis=(1, 2))], ends[has_shunt, side])
-            y, places = y[~is_pi], places[~is_pi]
-        is_live = row[places] != GROUND
-        for live in map(np.array, set(map(tuple, is_live.tolist()))):
-            same = (is_live == live).all(axis=1)
-            yield _to_ground(y[np.ix_(same, live, live)], places[np.ix_(same, live)])
-
-
-def _to_ground(y: np.ndarray, start: np.ndarray) -> _Blocks:
-    return _Blocks(y, start, np.full_like(start, GROUND))
-
-
-def _block_diagonal(blocks: list[_Blocks], conductor: np.ndarray) -> sparse.csr_array:
-    """`conductor` numbers those of the blocks, in their order."""
-    parts = np.split(conductor, np.cumsum([each.start.size for each in blocks])[:-1])
-    own = [(part.reshape(each.start.shape), each.start.shape[1]) for part, each in zip(parts, blocks, strict=True)]
-    rows = np.concatenate([np.repeat(numbers, size) for numbers, size in own])
-    columns = np.concatenate([np.tile(numbers, size).ravel() for numbers, size in own])
-    values = np.concatenate([each.y.ravel() for each in blocks])
-    return sparse.csr_array((values, (rows, columns)), shape=(len(conductor), len(conductor)))
+def _block_diagonal(blocks: list[np.ndarray]) -> sparse.csr_array:
+    sizes = np.array([len(block) for block in blocks])
+    widths = np.repeat(sizes, sizes)
+    row_start = np.concatenate([[0], np.cumsum(widths)])
+    first_column = np.repeat(np.cumsum(sizes) - sizes, sizes)
+    columns = np.arange(row_start[-1]) + np.repeat(first_column - row_start[:-1], widths)
+    values = np.concatenate([block.ravel() for block in blocks]).astype(complex)
+    return sparse.csr_array((values, columns, row_start), shape=(len(widths), len(widths)))

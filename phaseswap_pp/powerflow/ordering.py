@@ -16,27 +16,24 @@ def elimination_order(tree: FeederTree, depth: list[int], loaded: Collection[int
     unloaded buses at an end or in a chain: the iteration never visits those, which is a Kron reduction at no cost.
     """
     buses = range(len(tree.network.buses))
-    neighbours = [{*tree.neighbours[bus]} - {ROOT} for bus in buses]
+    neighbours = [set(tree.neighbours[bus]) - {ROOT} for bus in buses]
     carries = [bus in loaded for bus in buses]
+    turn = count()
 
-    def rank(bus: int) -> int:
-        """Depth, then need, then degree, as the digits of one number."""
-        degree = len(neighbours[bus])
-        return ((carries[bus] or degree > _IN_A_CHAIN) - 2 * depth[bus]) * len(buses) + degree
+    def rank(bus: int) -> tuple[int, bool, int]:
+        return -depth[bus], carries[bus] or len(neighbours[bus]) > _IN_A_CHAIN, len(neighbours[bus])
 
-    ranks = [*map(rank, buses)]
-    queue = sorted(zip(ranks, buses, buses, strict=True))
-    turn, order = count(len(buses)), []
+    queue = [(rank(bus), next(turn), bus) for bus in buses]
+    heapq.heapify(queue)
+    order: dict[int, None] = {}
     while queue:
         queued_rank, _, bus = heapq.heappop(queue)
-        if queued_rank != ranks[bus]:
+        if bus in order or queued_rank != rank(bus):
             continue
-        order.append(bus)
-        ranks[bus] = len(buses) * 2  # Above any that is queued.
+        order[bus] = None
         for other in sorted(neighbours[bus]):
             neighbours[other] |= neighbours[bus]
             neighbours[other] -= {bus, other}
             carries[other] |= carries[bus]
-            ranks[other] = rank(other)
-            heapq.heappush(queue, (ranks[other], next(turn), other))
-    return order
+            heapq.heappush(queue, (rank(other), next(turn), other))
+    return list(order)

@@ -1,4 +1,4 @@
-"""Compiles kernels with numba, cached on disk wherever a folder can be written."""
+"""Compiles kernels with numba, cached on disk wherever a folder can be written. `setup.py` fills that cache."""
 
 import contextlib
 import hashlib
@@ -11,6 +11,11 @@ from typing import TypeVar
 
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from numba.extending import register_jitable
+
+from phaseswap_pp.runtime import helper_process, warm_start
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -23,18 +28,23 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, happening: event.Event) -> None:
-        if not self.said and happening.data["dispatcher"].py_func.__module__.startswith("phaseswap_pp."):
+        compiled = happening.data["dispatcher"]
+        if not self.said and (home := compiled.py_func.__module__).startswith("phaseswap_pp."):
             self.said = True
             _log.info("Compiling the solver for this machine. This takes some seconds, on the first run only.")
+            if compiled.stats.cache_path and not home.startswith("phaseswap_pp.search."):
+                warm_start.compile_search()
 
     def on_end(self, happening: event.Event) -> None:
         pass
 
 
 event.register("numba:compile", _Announcer())
+# numba imports most of itself only as it loads its first kernel.
+helper_process.while_waiting(global_compiler_lock(lambda: cpu_target.target_context.refresh()))
 
 # No kernel allocates, so reference counts would be pure cost.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -58,5 +68,5 @@ def _digest_of_imports(function: Callable[..., object]) -> str:
 
 
 def inlined(function: Function) -> Function:
-    """A part of a kernel."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    """A part of a kernel. Unlike a jitted function, it is not compiled again for each constant that it is given."""
+    return register_jitable(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -14,7 +14,7 @@ import queue
 import sys
 import threading
 import traceback
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, TypeVar
@@ -27,6 +27,7 @@ Messages = queue.SimpleQueue[bytes | None]  # None once the pipe has closed.
 _BOOT = f"import json, sys; sys.path[:] = json.loads(sys.argv[1]); from {__name__} import serve; serve()"
 _CALLS_PER_HELPER = 100  # OpenDSS leaks a little with every engine that it makes.
 _GREETING_S = 60.0  # A bare Python starts in under a second, but a virus scanner or a network drive may hold it up.
+_chores: deque[Callable[[], object]] = deque()
 
 
 class HelperLostError(RuntimeError):
@@ -71,6 +72,8 @@ class Helper:
         self.calls += 1
         with contextlib.suppress(OSError):  # A dead helper is reported below, with its exit code.
             _write_message(self.process.stdin, (function, arguments))
+        while _chores and self._replies.empty() and threading.current_thread() is threading.main_thread():
+            _chores.popleft()()
         return pickle.loads(self._reply(timeout))
 
     def _await_greeting(self) -> None:
@@ -105,6 +108,11 @@ def warm_up(preload: str) -> None:
     """Start a helper now, so that it has imported the module `preload` by the time that it is needed."""
     if not (idle := _idle[os.getpid(), preload]):
         idle.append(Helper(preload))
+
+
+def while_waiting(chore: Callable[[], object]) -> None:
+    """Have the main thread do this when it next waits for a helper, if ever: an import that it will need later."""
+    _chores.append(chore)
 
 
 def call(preload: str, function: Callable[..., T], *arguments: object, timeout: float | None = None) -> T:

@@ -1,5 +1,8 @@
 import os
 import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -72,3 +75,14 @@ def test_another_release_of_python_is_refused(monkeypatch):
     monkeypatch.setattr("phaseswap_pp.runtime.interpreter.VERSION", "3.99")
     with pytest.raises(ps.InputError, match=r"is Python 3\.\d+\. .* a Python 3\.99"):
         answer(Path.cwd)
+
+
+def test_a_chore_is_done_once_while_the_main_thread_waits():
+    done = []
+    helper_process.while_waiting(lambda: done.append(threading.current_thread()))
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(helper_process.call, "time", time.sleep, 0.01).result()
+    assert not done
+    for _ in range(2):
+        helper_process.call("time", time.sleep, 0.7)
+    assert done == [threading.main_thread()]
