@@ -48,7 +48,10 @@ def _table(answer: Connections) -> Table:
     bound = [" at ".join(filter(None, (room.limit, room.limit_place))) for room in rooms]
     columns = [
         Column("Phase", ["Without", *(room.phase for room in rooms)], "text"),
-        *(Column(title, [fixed(state.get(key) if state else None, places) for state in states]) for title, key, places in figures),
+        *(
+            Column(title, [fixed(state.get(key) if state else None, places) for state in states])
+            for title, key, places in figures
+        ),
         Column("Limits", ["", *("met" if room.limits_met else "NOT met" for room in rooms)], "text"),
         Column("Max kW", ["", *map(_room, rooms)]),
         Column("Bound by", ["", *bound], "text"),

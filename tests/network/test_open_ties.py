@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from brook import BROOK
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from plain_opendss import Ours, Plain, assert_agrees, small, write
@@ -14,25 +15,6 @@ from plain_opendss import Ours, Plain, assert_agrees, small, write
 import phaseswap_pp as ps
 
 BASE = {"Load.big", "Load.little"}
-BROOK = """Clear
-New Circuit.brook bus1=head basekv=12.47 pu=1.03 mvasc3=400 mvasc1=350
-New LineCode.three nphases=3 units=km rmatrix=[0.5 | 0.1 0.5 | 0.1 0.1 0.5] xmatrix=[0.7 | 0.3 0.7 | 0.3 0.3 0.7]
-~ cmatrix=[9 | -2 9 | -2 -2 9]
-New LineCode.one nphases=1 units=km rmatrix=[0.8] xmatrix=[0.8] cmatrix=[7]
-New Line.main1 bus1=head bus2=m1 linecode=three length=2 units=km
-New Line.main2 bus1=m1 bus2=m2 linecode=three length=2 units=km
-New Line.north bus1=m1.1 bus2=north.1 linecode=one length=1 units=km
-New Line.south bus1=m2.1 bus2=south.1 linecode=one length=1 units=km
-New Line.east bus1=m2.1 bus2=east.1 linecode=one length=1 units=km
-New Load.north bus1=north.1 phases=1 kv=7.2 kw=700 pf=0.95
-New Load.south bus1=south.1 phases=1 kv=7.2 kw=250 pf=0.95
-New Load.east bus1=east.1 phases=1 kv=7.2 kw=500 pf=0.95
-New Load.works bus1=m2.2 phases=1 kv=7.2 kw=200 pf=0.9
-New Line.tie bus1=south.1 bus2=east.1 phases=1 switch=yes
-Open Line.tie 1
-Set VoltageBases=[12.47]
-CalcVoltageBases
-"""
 
 
 def lateral(name, bus, phases="1", kw=150):
@@ -142,7 +124,7 @@ def test_no_plan_puts_two_phases_across_a_tie(seed, reversal):
 
 
 def test_the_best_plan_moves_both(tmp_path):
-    master = write(tmp_path, BROOK)
+    master = write(tmp_path, BROOK + tie("south.1", "east.1") + "Edit Load.north kw=700")
     plan = ps.optimize(master, lock=["Line.north", "Load.works"], out=tmp_path / "out")
     assert plan.ok and (plan.before.loss_kw, plan.after.loss_kw) == pytest.approx((76.39464, 47.38878), abs=1e-4)
     assert Plain(tmp_path / "out" / "rephased.dss").hold().loss_kw == pytest.approx(47.38878, abs=1e-4)

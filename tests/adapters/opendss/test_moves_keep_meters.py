@@ -1,7 +1,10 @@
 """After moves.dss, each meter and control reads and acts as before, in plain OpenDSS."""
 
 import pytest
-from plain_opendss import Ours, Plain, small
+from brook import BROOK
+from plain_opendss import Ours, Plain, small, write
+
+import phaseswap_pp as ps
 
 LATERAL = """New Line.tap bus1=b.1 bus2=c.1 phases=1 length=1 units=km
 New Line.on bus1=c.1 bus2=d.1 phases=1 length=1 units=km
@@ -13,7 +16,7 @@ Set MaxControlIter=200
 """
 CAPACITOR = "New Capacitor.c bus1=d.1 phases=1 kv=7.2 kvar=50\n"
 PLACES = {"head": ("Line.tap", 1), "far": ("Line.tap", 2), "inside": ("Line.on", 1), "load": ("Load.little", 1)}
-_OF_WIRING = {"bus", "bus1", "bus2", "faultrate", "pctperm"}  # A capacitor's last two are not initialised.
+_OF_WIRING = {"bus", "buses", "bus1", "bus2", "faultrate", "pctperm"}  # A capacitor's last two are not initialised.
 
 
 def before_and_after(folder, text, moves=None):
@@ -61,6 +64,16 @@ def test_an_energy_meter_keeps_its_zone(tmp_path):
 
 
 SETTINGS = {
+    "meters that are off": """New Sensor.s element=Line.tap kvbase=7.2
+        Edit Sensor.s currents=[36.123456789012] enabled=no
+        New Fuse.f monitoredobj=Line.on ratedcurrent=500 enabled=no
+        New EnergyMeter.m element=Line.on enabled=no""",
+    "a sensor on a service transformer": """
+        New Transformer.t phases=1 windings=3 buses=[d.1 s.1.0 s.0.2] kvs=[7.2 .12 .12] kvas=[50 50 50]
+        New Load.s bus1=s.1.2 phases=1 kv=.24 kw=20
+        New Sensor.s element=Transformer.t kvbase=7.2
+        Edit Sensor.s kvs=[7.1]""",
+    "a relay that opens another line": "New Relay.r monitoredobj=Line.tap switchedobj=Line.spur phasetrip=900",
     "sensors": """New Sensor.amps element=Line.tap terminal=2 kvbase=7.2
         Edit Sensor.amps currents=[36]
         New Sensor.power element=Line.tap kvbase=7.2
@@ -107,3 +120,16 @@ def test_an_inverter_control_follows_its_customer_unless_it_watches_other_phases
         New InvControl.i mode=voltvar vvc_curve1=vv monbus=[{named}] monbusesvbase=[{"7200 " * len(expected)}]"""
     _, after = before_and_after(tmp_path, text, {"Load.little+PVSystem.p": [3]})
     assert after.ask("InvControl.i.monbus").strip("[]").replace(",", "").split() == expected
+
+
+def test_a_study_leaves_the_monitor_its_reading_and_the_sensor_its_measurement(tmp_path):
+    text = """New Monitor.north element=Line.north terminal=1 mode=1 ppolar=no
+        New Sensor.south element=Line.south terminal=2 kvbase=7.2
+        Edit Sensor.south currents=[36]
+        Solve"""
+    master = write(tmp_path, BROOK + text)
+    plan = ps.optimize(master, max_moves=3, out=tmp_path / "out")
+    assert plan.ok and set(plan.moves.element) == {"Line.north", "Line.south"}
+    after = Plain(master).run(f'redirect "{tmp_path / "out" / "moves.dss"}"')
+    assert monitored_kw(after)["north"] == pytest.approx(301.498, abs=0.02)
+    assert [sensor.Currents() for sensor in after.engine.Sensors] == [[36]]
