@@ -1,6 +1,8 @@
 """The parts of the check that only a pandapower net needs. Importing this imports pandas."""
 
 import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,14 +13,18 @@ from phaseswap_pp.adapters.pandapower.model import PandapowerModel
 from phaseswap_pp.adapters.three_phase import leg_destinations
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.swap_points import Switchboard
-from phaseswap_pp.validation.pandapower_circuit import bus_name, circuit
+from phaseswap_pp.validation import circuits
+from phaseswap_pp.validation.pandapower_circuit import booster_name, bus_name, circuit
 from phaseswap_pp.validation.rounding import FLOOR_KW
 from phaseswap_pp.validation.runpp import runpp_loss_kw, unaltered_loss_kw
+from phaseswap_pp.validation.switchgear import Switchgear
+
+if TYPE_CHECKING:
+    from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 
 _STEPS_AT_ONCE = 256
-_EARLY_STOP = (
-    2e-3  # runpp_3ph's tolerance is a share of net.sn_mva, and with the usual 1 to 100 MVA it stops this short.
-)
+# runpp_3ph's tolerance is a share of net.sn_mva, and with the usual 1 to 100 MVA it stops this short.
+_EARLY_STOP = 2e-3
 
 
 class NetPair:
@@ -36,6 +42,24 @@ class NetPair:
             Script.of(circuit(model.grid), "the circuit written from the net"),
             Script.of(circuit(self._grid), "the circuit written from rephased.json"),
         )
+
+    def jobs(self, sweep: "ActingSweep", choice: np.ndarray, steps: np.ndarray) -> list[circuits.Job]:
+        """Over time OpenDSS is given each step's taps. A snapshot's are in the tables."""
+        network = sweep.network
+        regulated = {network.branches[each.branch].name: each for each in network.regulators if network.series}
+        scripts = (
+            Script.of(circuit(self._model.grid, regulated), "the circuit written from the net"),
+            Script.of(circuit(self._grid, regulated), "the circuit written from rephased.json"),
+        )
+        buses = [bus_name(bus) for bus in self._model.grid.kv]
+        work = circuits.table_jobs(scripts, buses, sweep.board, choice, steps)
+        if not regulated:
+            return work
+        boosters = Switchgear(tuple((booster_name(name), 0) for name in regulated))
+        return [
+            (script, [replace(stage, switchgear=boosters, positions=sweep.settings(chosen)[steps])])
+            for (script, (stage,)), chosen in zip(work, (sweep.board.unchanged(), choice), strict=True)
+        ]
 
     def runpp_losses(self) -> tuple[tuple[float | None, str], tuple[float | None, str]]:
         """Before and after: the loss in kW, if there is one, and what the user should know about it."""

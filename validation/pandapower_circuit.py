@@ -2,15 +2,19 @@
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import count
 
 from phaseswap_pp.adapters.opendss.script import comment, constant_power_load
 from phaseswap_pp.adapters.pandapower.demands import Demand
 from phaseswap_pp.adapters.pandapower.grid import Grid, Source
 from phaseswap_pp.adapters.pandapower.links import Link
+from phaseswap_pp.network.controls import Regulator
 
 _CORE_SHARE = 0.01  # OpenDSS has no ideal transformer. The core gets this much leakage, and the line after it less.
 _CORE_KVA = 1000.0
+_BOOSTER_SHARE = 1e-5  # Of its transformer's impedance: it drops under 1e-6 pu at full load.
 _ROUNDING = 1e-9  # A sine or cosine below this is zero.
 
 
@@ -18,14 +22,23 @@ def bus_name(bus: int) -> str:
     return f"b{bus}" if bus >= 0 else f"open{-bus}"
 
 
-def circuit(grid: Grid) -> str:
-    """A whole script. `Circuit.Losses()` is the loss of the net's branches."""
+def booster_name(transformer: str) -> str:
+    return f"Transformer.{_name(transformer)}_tap"
+
+
+def circuit(grid: Grid, regulated: Mapping[str, Regulator] | None = None) -> str:
+    """A whole script. `Circuit.Losses()` is the loss of the net's branches. `regulated` is by transformer."""
     first, *others = grid.sources
     text = [comment(f"{grid.name or 'A pandapower net'}, from its tables."), "Clear"]
     text.append(f"New Circuit.net {_source(first, grid)}")
     text += [f"New Vsource.{_name(source.name)} {_source(source, grid)}" for source in others]
+    spare = count(min(0, *grid.kv) - 1, -1)
     for link in grid.links:
-        text += _transformer(link, grid.kv[link.near]) if link.transforms else _line(link)
+        inner = link
+        if regulated and link.name in regulated:
+            inner, booster = _behind_booster(link, regulated[link.name], grid, next(spare))
+            text.append(booster)
+        text += _transformer(inner, grid.kv[link.near]) if link.transforms else _line(inner)
     for demand in grid.demands:
         text += _loads(demand, grid)
     bases = " ".join(f"{kv:.15g}" for kv in sorted(set(grid.kv.values())))
@@ -79,6 +92,19 @@ def _line(link: Link) -> Iterator[str]:
     yield _series(name, near, far, 1 / one.series, 1 / zero.series, 2 * b1, 2 * b0)
     yield from _shunt(f"{name}_near", near, one.near - 1j * b1, zero.near - 1j * b0)
     yield from _shunt(f"{name}_far", far, one.far - 1j * b1, zero.far - 1j * b0)
+
+
+def _behind_booster(link: Link, regulator: Regulator, grid: Grid, spare_bus: int) -> tuple[Link, str]:
+    """The tap changer is a transformer of its own. Its first winding has the tap, and on the table's its ratio is 1."""
+    bus, inner = (
+        (link.far, replace(link, far=spare_bus)) if regulator.winding else (link.near, replace(link, near=spare_bus))
+    )
+    percent = 100 * _BOOSTER_SHARE / abs(link.positive.series) / (1000 * grid.kv[link.far] ** 2 / _CORE_KVA)
+    return inner, (
+        f"New {booster_name(link.name)} buses=[{bus_name(bus)} {bus_name(spare_bus)}] "
+        f"kvs=[{grid.kv[bus] / regulator.tap:.17g} {grid.kv[bus]:.17g}] kvas=[{_CORE_KVA} {_CORE_KVA}] %rs=[0 0] "
+        f"xhl={percent:.17g} ppm_antifloat=0 wdg=1 mintap=0.01 maxtap=2 tap={regulator.tap:.17g}"
+    )
 
 
 def _transformer(link: Link, kv: float) -> Iterator[str]:
