@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from phaseswap_pp import charts
-    from phaseswap_pp.api import apply, batch, connect, evaluate, inspect, load_plan, optimize, verify
+    from phaseswap_pp.api import apply, batch, connect, evaluate, identify, inspect, load_plan, optimize, verify
     from phaseswap_pp.errors import InputError
     from phaseswap_pp.results.plan import Plan
     from phaseswap_pp.results.records import State, Verification
@@ -18,8 +18,8 @@ del TYPE_CHECKING
 
 __version__ = "0.2.0"
 __all__ = [
-    "InputError", "Plan", "State", "Verification", "apply", "batch", "charts", "connect", "evaluate", "inspect",
-    "load_plan", "optimize", "verify",
+    "InputError", "Plan", "State", "Verification", "apply", "batch", "charts", "connect", "evaluate", "identify",
+    "inspect", "load_plan", "optimize", "verify",
 ]  # fmt: skip
 _HOMES = {
     "InputError": "errors", "Plan": "results.plan", "State": "results.records", "Verification": "results.records",

@@ -12,6 +12,7 @@ from phaseswap_pp.errors import InputError
 from phaseswap_pp.fleet import DEFAULT_TIMEOUT_S
 from phaseswap_pp.options import Options, PathLike, Source, Table
 from phaseswap_pp.results.inspection import PointRow
+from phaseswap_pp.results.phases import PhaseRow
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import State, Verification, as_frame
 
@@ -48,6 +49,7 @@ def optimize(
     max_moves: int | None = None,
     min_saving: float | None = None,
     tradeoff: int | None = None,
+    voltages: Table | None = None,
     move: Names | None = None,
     lock: Names | None = None,
     allow_reversal: bool = False,
@@ -83,6 +85,7 @@ def optimize(
         max_moves: The most moves that the plan may have.
         min_saving: The least that a move must save, in kW. With 0, a move is kept however little it gains.
         tradeoff: Also find the best plan for each budget from 1 to this.
+        voltages: Meter voltages, as for `identify`. The records that they show to be wrong are corrected first.
         move: The kinds of move: "load", "bus" or "lateral". By default loads and laterals; buses in a paper case.
         lock: Elements or buses that must stay, as names or globs such as `"Load.hospital*"`.
         allow_reversal: Also reverse the phase sequence, which turns motors backwards.
@@ -284,6 +287,34 @@ def connect(
     limits = {"vmin": vmin, "vmax": vmax, "max_vuf": max_vuf, "max_neutral_current": max_neutral_current}
     given = {**limits, "strict_overloads": strict_overloads, "verify": verify, **reading}
     return connect(model, str(bus), kw, pf, None if plan is None else _plan(plan), given).to_frame()
+
+
+def identify(
+    model: Source | None = None,
+    *,
+    voltages: Table,
+    out: PathLike | None = None,
+    force: bool = False,
+    **reading: Unpack[Reading],
+) -> pd.DataFrame:
+    """Find each customer's true phase from meter voltages.
+
+    Args:
+        model: As for `optimize`. Without one, `records` has the columns `meter`, `phase` and optionally `transformer`.
+        voltages: Magnitudes in V or pu, as a path or a DataFrame, in any layout that profiles may have.
+        out: A folder for `phases.csv`, `phases.html` and the corrected model.
+        force: Replace earlier results in `out`.
+        **reading: As for `optimize`. `profiles`, the powers on the same days, make the evidence much stronger.
+
+    Returns:
+        A row for each metered load, service transformer or lateral: `element`, the phases `recorded` and `found`,
+        whether that is `sure`, the `evidence` (log odds), a `note` on why it is not sure, `kind`, `bus`, `name`,
+        `customers` and `meters`.
+    """
+    from phaseswap_pp.study.identify import identify
+
+    options = Options.of({"voltages": voltages}, reading)
+    return as_frame(PhaseRow, identify(model, options, _path(out), force=force).rows)
 
 
 def batch(

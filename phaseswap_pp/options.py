@@ -23,7 +23,7 @@ METHODS = ("hybrid", "icsa", "csa", "vsa", "cbga", "exhaustive")
 OBJECTIVES = ("loss", "unbalance", "neutral", "voltage", "loading")
 MOVES = ("load", "bus", "lateral")
 
-TABLES = ("profiles", "meter_map", "records")  # The options that take a path or a DataFrame.
+TABLES = ("profiles", "meter_map", "records", "voltages")  # The options that take a path or a DataFrame.
 OF_METER_DATA = ("profile_unit", "date_order", "meter_map", "profile_column", "export_label", "encoding")
 
 _CHOICES = {
@@ -74,7 +74,7 @@ class Inputs:
         if self.profiles is not None and self.shapes is not None:
             raise InputError("--shapes and --profiles are two sources of time. Give one.")
         described = [name for name in OF_METER_DATA if name in self.given()]
-        if self.profiles is None and described:
+        if described and not self.given().keys() & {"profiles", "voltages"}:
             raise InputError(f"{flag(described[0])} describes a file of profiles. Add --profiles.")
 
     @classmethod
@@ -105,6 +105,7 @@ class Options(Inputs):
     awareness: float | None = None
     neighbours: int | None = None
 
+    voltages: "Table | None" = None
     move: tuple[str, ...] = ()
     allow_reversal: bool = False
     separate_generators: bool = False

@@ -6,10 +6,11 @@ from phaseswap_pp.cli.batch import batch
 from phaseswap_pp.cli.commands import app
 from phaseswap_pp.cli.connect import connect
 from phaseswap_pp.cli.console import reporting
+from phaseswap_pp.cli.identify import identify
 from phaseswap_pp.cli.inspect import inspect
 from phaseswap_pp.cli.process import own_process
 
-for command in (connect, inspect, batch):
+for command in (connect, inspect, identify, batch):
     app.command()(command)
 
 

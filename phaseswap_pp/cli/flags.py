@@ -50,6 +50,11 @@ POINTS: Panels = {
         Flag("allow_reversal", bool, "", "Also reverse the phase sequence, which turns motors backwards."),
     )
 }
+VOLTAGES: Panels = {
+    "Finding the true phases": (
+        Flag("voltages", str, "FILE", "Meter voltages, in V or pu, in any layout that profiles may have."),
+    )
+}
 LIMITS: Panels = {
     "Limits": (
         Flag("vmin", float, "PU", "The lowest voltage. Default: 0.90, or the base case's if lower."),
@@ -75,6 +80,7 @@ STUDY: Panels = {
         Flag("payback_years", float, "YEARS", "Keep only the moves that pay back within this time."),
     ),
     **READING,
+    **VOLTAGES,
     "Search": (
         Flag("method", str, "|".join(METHODS), "Default: hybrid."),
         Flag("seed", int, "N", "Default: 0."),

@@ -27,8 +27,13 @@ def feeder_map(plan: Plan, chart_data: ChartData, layout: Layout) -> Chart:
     return numbered_map(chart_data, layout, [move.to for move in plan._moves], "Move")
 
 
-def numbered_map(chart_data: ChartData, layout: Layout, phases: Sequence[str], site: str) -> Chart:
-    """Numbers each bus of `move_bus`, in the colour of its entry in `phases`. The legend calls such a bus `site`."""
+def numbered_map(
+    chart_data: ChartData, layout: Layout, phases: Sequence[str], site: str, doubts: Sequence[int] = ()
+) -> Chart:
+    """Numbers each bus of `move_bus`, in the colour of its entry in `phases`. The legend calls such a bus `site`.
+
+    `doubts` are buses to check on site.
+    """
     xy, size = _fitted(layout)
     shown = np.isfinite(xy).all(axis=1)
     fed = np.flatnonzero(shown & (chart_data.parent >= 0))
@@ -47,6 +52,8 @@ def numbered_map(chart_data: ChartData, layout: Layout, phases: Sequence[str], s
         marks.append(Dots(end[:, 0], end[:, 1], MUTED, 4))
     sources = xy[shown & (chart_data.parent < 0)]
     marks.append(Dots(sources[:, 0], sources[:, 1], INK, 8, "s", "white", "Source"))
+    if doubts:
+        marks.append(Dots(xy[list(doubts), 0], xy[list(doubts), 1], INK, 7, "x", label="To check"))
     if len(chart_data.move_bus):
         along = [start + share * (end - start) for share in np.linspace(0, 1, 2 + min(30, 20_000 // (len(fed) + 1)))]
         marks += _numbers(xy[chart_data.move_bus], phases, site, np.vstack([sources, *along]), size)
@@ -57,14 +64,18 @@ def numbered_map(chart_data: ChartData, layout: Layout, phases: Sequence[str], s
 
 
 def caption(plan: Plan, layout: Layout) -> str:
-    parts = [_WITH_MOVES if plan._moves else "The feeder as it is."]
-    if len(plan._moves) > MOST_NUMBERED:
+    return " ".join([_WITH_MOVES if plan._moves else "The feeder as it is.", *notes(len(plan._moves), layout)])
+
+
+def notes(sites: int, layout: Layout) -> list[str]:
+    parts = []
+    if sites > MOST_NUMBERED:
         parts.append(f"The first {MOST_NUMBERED} have numbers, and the rest are rings.")
     if not layout.to_scale:
         parts.append("It is drawn as a tree, not to scale, since the model lacks coordinates.")
     elif layout.borrowed:
         parts.append("A bus without coordinates stands at the nearest one that has them.")
-    return " ".join(parts)
+    return parts
 
 
 def _fitted(layout: Layout) -> tuple[np.ndarray, np.ndarray]:

@@ -14,15 +14,15 @@ from phaseswap_pp.results.plan import Plan
 
 
 def report_html(plan: Plan) -> str:
-    return _templates().get_template("report.html.j2").render(plan=plan, answer=answer(plan), charts=_charts(plan))
+    return templates().get_template("report.html.j2").render(plan=plan, answer=answer(plan), charts=_charts(plan))
 
 
 def notebook_html(plan: Plan) -> str:
-    return _templates().get_template("notebook.html.j2").render(plan=plan, answer=answer(plan))
+    return templates().get_template("notebook.html.j2").render(plan=plan, answer=answer(plan))
 
 
 @cache
-def _templates() -> Environment:
+def templates() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,

@@ -81,12 +81,24 @@ def work_order(plan: Plan, *, wide: bool) -> Table:
     if aim is not OBJECTIVES["loss"]:
         columns.append(Column(aim.title, [fixed(move.get(aim.key), aim.decimals) for move in moves]))
     columns.append(Column("Limit", ["!" if move.breaks_limit else "" for move in moves], "flag"))
+    columns.append(Column("Note", [move.note or "" for move in moves], "text"))
     notes = ["Loss and Saved are running figures: this move and all before it done."]
     if several := next((move for move in moves if len(move.from_) == len(move.to) > 1), None):
         pairs = ", ".join(f"{old} to {new}" for old, new in zip(several.from_, several.to, strict=True))
         notes.append(f"Phases pair off in order: {several.from_} to {several.to} means {pairs}.")
     kinds = {move.kind for move in moves if move.parts}
     return Table(columns, notes + [note for kind, note in _PARTS_NOTES.items() if kind in kinds])
+
+
+def corrections(plan: Plan) -> Table:
+    edits = plan.corrections
+    columns = [
+        Column("Element", [named(each.element, each.name) for each in edits], "name"),
+        Column("Bus", [each.bus for each in edits], "name"),
+        Column("Recorded", [each.from_ for each in edits], "phases"),
+        Column("Found", [each.to for each in edits], "phases"),
+    ]
+    return Table(columns, ["The meters' voltages show these. Every figure here is for the model with them made."])
 
 
 def paybacks(plan: Plan) -> Table | None:

@@ -45,6 +45,9 @@ def print_plan(plan: Plan) -> None:
 
 def _print_tables(screen: Screen, plan: Plan) -> None:
     screen.table(tables.before_and_after(plan))
+    if plan.corrections:
+        screen.heading("Corrections of the records, which need no visit")
+        screen.table(tables.corrections(plan))
     if plan._moves:
         screen.heading("Moves, in work order" if plan.ok else "Moves (not for a crew)")
         screen.table(tables.work_order(plan, wide=False))

@@ -13,6 +13,7 @@ from phaseswap_pp.results.records import (
     Aim,
     Alternative,
     Budget,
+    Correction,
     Economics,
     Json,
     Limits,
@@ -41,6 +42,7 @@ class Plan:
     before: State
     after: State
     _moves: tuple[Move, ...]
+    corrections: tuple[Correction, ...] = ()  # Of the model's phases, before `before`.
     aim: Aim | None = None
     alternative: Alternative | None = None
     connections: list[int] | None = None

@@ -81,6 +81,8 @@ def _whole(word: str) -> int:
 def _fault(plan: Plan) -> str:
     if plan.limits is not None and plan.limits.met and plan.limits.unmet:
         return "its limits are given as met, and as unmet"
+    if len({each.element.casefold() for each in plan.corrections}) < len(plan.corrections):
+        return "a record is corrected twice"
     seen = set()
     for move in plan._moves:
         if move.kind not in KINDS:

@@ -102,12 +102,26 @@ class Move(Record):
     yearly_saving: float | None = None
     payback_years: float | None = None
     parts: tuple[Part, ...] | None = None  # Where there are several. `element` is then their names, joined by "+".
+    note: str | None = None  # For the crew, where meter voltages were given and left the phase in doubt.
 
     @property
     def buses(self) -> str:
         """Where the crew goes: `bus`, or the bus of each part if they differ."""
         buses = [part.bus for part in self.parts or ()]
         return "+".join(buses) if len(set(buses)) > 1 else self.bus
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correction(Record):
+    """An edit of a record that the meters' voltages show to be wrong. It needs no visit."""
+
+    element: str
+    kind: str
+    bus: str
+    from_: str
+    to: str
+    name: str | None = None
+    parts: tuple[Part, ...] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ from phaseswap_pp.planning.planner import Planner
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.runtime.results_folder import check_folder
 from phaseswap_pp.study.control_check import order_that_holds
+from phaseswap_pp.study.corrections import corrected, with_corrections
 from phaseswap_pp.study.deliverables import assemble_plan, write_results
 from phaseswap_pp.study.survey import lock_warnings, swap_points
 from phaseswap_pp.study.warning_log import WarningLog
@@ -34,6 +35,13 @@ def optimize(
     on_read(model.sources)
     check_folder(out, model.sources, force=force)
     warnings.add(*model.network.warnings, *lock_warnings(model, options, strict=strict_locks))
+    found = None
+    if options.voltages is not None:
+        from phaseswap_pp.study.identify import of_model
+
+        found = of_model(model, options, options.voltages)
+        warnings.add(*found.warnings)
+        model = corrected(model, found.corrections)
 
     tree = FeederTree(model.network)
     points = swap_points(tree, model, options)
@@ -47,6 +55,7 @@ def optimize(
     checked = order_that_holds(model, planner)
     warnings.add(checked.warning)
     plan = assemble_plan(source, model, planner, search, checked, warnings)
+    plan = plan if found is None else with_corrections(plan, found)
 
     if out is not None:
         write_results(plan, checked.files, out, force=force)

@@ -19,6 +19,7 @@ from phaseswap_pp.powerflow.metrics import Measurement, measure
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import State
 from phaseswap_pp.results.replay import APPLIED, misfit, replay
+from phaseswap_pp.study.corrections import corrected
 from phaseswap_pp.study.warning_log import warn
 
 _SAME_LOSS = 1e-6
@@ -39,7 +40,7 @@ class Replay:
 
 def replay_plan(source: Source, plan: Plan, given: Keywords, *, needs_profiles: bool = True) -> Replay:
     inputs = _inputs(plan, given, needs_profiles)
-    model = open_model(source, inputs)
+    model = corrected(open_model(source, inputs), plan.corrections)
     network, series = model.network, model.network.series
     if plan.buses is not None and not math.isclose(plan.buses, len(network.buses), rel_tol=0.1, abs_tol=2):
         raise misfit(f"it was made for a feeder of {plan.buses:,} buses, and this has {len(network.buses):,}.")
@@ -115,6 +116,8 @@ def _inputs(plan: Plan, given: Keywords, needs_profiles: bool) -> Inputs:
         given["records"] = kept_table(plan.options["record_rows"])
     stored = {field.name: plan.options[field.name] for field in fields(Inputs) if field.name in plan.options}
     stored.setdefault("controls", "held")  # As every plan was made that does not say.
+    if "profiles" not in stored | given:  # These then described only the voltages, whose corrections the plan holds.
+        stored = {name: value for name, value in stored.items() if name not in OF_METER_DATA}
     for name in TABLES:
         if not isinstance(stored.get(name), str | None):
             raise InputError(f"The plan is damaged at options.{name}. Restore it, or make the plan again.")
