@@ -170,4 +170,6 @@ def shared_series(series: Series, old: Network, new: Network, origins: Origins) 
         legs += [(complex(p, q) * share * size / sizes.sum(), p_at, q_at) for size in sizes]
     scale, p_column, q_column = (np.array(part) for part in zip(*legs, strict=True))
     values = np.column_stack([series.values, *sums]) if sums else series.values
-    return replace(series, values=values, scale=scale, p_column=p_column, q_column=q_column)
+    was = [origins[each.name][0] if each.name in origins else index_of[each.name] for each in new.devices]
+    data = series.meter_data and series.meter_data.renumbered(was)
+    return replace(series, values=values, scale=scale, p_column=p_column, q_column=q_column, meter_data=data)

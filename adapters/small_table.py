@@ -49,9 +49,11 @@ def _phases(entry: Entry) -> str:
     return "".join(sorted(bare))
 
 
-def read_table(table: Table, what: str, required: Sequence[str], optional: Sequence[str] = ()) -> list[Entry]:
+def read_table(
+    table: Table, what: str, required: Sequence[str], optional: Sequence[str] = (), encoding: str | None = None
+) -> list[Entry]:
     """The rows under the first header that has the `required` columns, in any letter case. `what` is as "records"."""
-    source, sheets = _open(table, what)
+    source, sheets = _open(table, what, encoding)
     seen: list[str] = []
     for sheet in sheets:
         rows = enumerate(([_text(cell) for cell in row] for row in sheet), 1)
@@ -89,7 +91,7 @@ def _text(cell: object) -> str:
     return "" if pd.isna(cell) is True else re.sub(r'^="(.*)"$', r"\1", str(cell).strip())
 
 
-def _open(table: Table, what: str) -> tuple[str, Iterable[_Sheet]]:
+def _open(table: Table, what: str, encoding: str | None) -> tuple[str, Iterable[_Sheet]]:
     """What to call the table, and each way to read it."""
     if isinstance(table, pd.DataFrame):
         named = [name for name in table.index.names if name is not None and name not in table.columns]
@@ -101,7 +103,7 @@ def _open(table: Table, what: str) -> tuple[str, Iterable[_Sheet]]:
     data = text_files.read_bytes(path, _MAX_BYTES)
     if data.startswith(b"PK\x03\x04") or path.suffix.lower() == ".xls":
         return str(path), _worksheets(path)
-    text = text_files.decode(data, path)
+    text = text_files.read_as_utf8(path, encoding).decode() if encoding else text_files.decode(data, path)
     return str(path), (_delimited(text, delimiter, path) for delimiter in _DELIMITERS)
 
 

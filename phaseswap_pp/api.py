@@ -238,11 +238,15 @@ def inspect(
     Returns:
         A row for each swap point: `element` and its own `name`, `kind`, `bus` and its own `bus_name`, `phase`, `kw`
         (all the load behind it), `customers`, `options` (the phases that it can go to), `movable` and `reason`.
+        With `profiles`, its `attrs["profiles"]` tells how they were read.
     """
     from phaseswap_pp.study.inspect import inspect
 
     points = {"move": move, "lock": lock, "allow_reversal": allow_reversal, "separate_generators": separate_generators}
-    return as_frame(PointRow, inspect(model, Options.of(points, reading)))
+    rows, account = inspect(model, Options.of(points, reading))
+    frame = as_frame(PointRow, rows)
+    frame.attrs |= {"profiles": account.to_dict()} if account else {}
+    return frame
 
 
 def connect(

@@ -13,6 +13,7 @@ from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.arrays import NEUTRAL, UNBALANCE, V_MAX, V_MIN
 from phaseswap_pp.powerflow.metrics import Measurement, by_phase
 from phaseswap_pp.results.chart_data import ChartData, FeederView
+from phaseswap_pp.results.inspection import meter_account
 from phaseswap_pp.results.records import Aim, Economics, Move, Part, Period
 from phaseswap_pp.results.replay import kw_by_phase
 
@@ -94,7 +95,8 @@ def _payback(cost: float | None, yearly_saving: float | None) -> float | None:
 def describe_period(network: Network) -> Period | None:
     if (series := network.series) is None:
         return None
-    return Period(steps=series.steps, step_hours=float(series.step_hours), start=series.start or None)
+    brief = account.in_brief() if (account := meter_account(network)) else None
+    return Period(steps=series.steps, step_hours=float(series.step_hours), start=series.start or None, meter_data=brief)
 
 
 def describe_feeder(

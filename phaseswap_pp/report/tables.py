@@ -59,6 +59,7 @@ def before_and_after(plan: Plan) -> Table:
     if period := plan.period:
         start = f", from {period.start}" if period.start else ""
         notes.insert(0, f"The series has {counted(period.steps, 'step')} of {duration(period.step_hours)}{start}.")
+        notes += [period.meter_data] if period.meter_data else []
     return Table(columns if plan._moves else [columns[0], Column("Value", columns[1].cells)], notes)
 
 

@@ -235,6 +235,7 @@ class Period(Record):
     steps: int
     step_hours: float
     start: str | None = None
+    meter_data: str | None = None  # How they were read, in brief.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,19 +5,18 @@ from phaseswap_pp.network.model import NO_PHASE, PHASES, Network
 from phaseswap_pp.network.swap_points import SwapPoint
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Options, Source
-from phaseswap_pp.results.inspection import PointRow
+from phaseswap_pp.results.inspection import Inspection, PointRow, meter_account
 from phaseswap_pp.study.survey import lock_warnings, swap_points
 from phaseswap_pp.study.warning_log import warn
 
 
-def inspect(source: Source, options: Options) -> list[PointRow]:
+def inspect(source: Source, options: Options) -> Inspection:
     model = open_model(source, options)
     network = model.network
     warn(*network.warnings, *lock_warnings(model, options, strict=True))
     rows = [_row(network, point) for point in swap_points(FeederTree(network), model, options)]
-    return rows + [
-        PointRow(element=name, reason="it is out of service or has no supply") for name in network.unsupplied
-    ]
+    rows += [PointRow(element=name, reason="it is out of service or has no supply") for name in network.unsupplied]
+    return Inspection(rows, meter_account(network))
 
 
 def _row(network: Network, point: SwapPoint) -> PointRow:
