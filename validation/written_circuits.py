@@ -35,7 +35,7 @@ class Circuits:
         """Two stages in all: the base, and the rephased circuit."""
         model = self._model
         if self.nets is not None:
-            return circuits.table_jobs(self.nets.scripts, self.nets.buses, sweep.board, choice, steps)
+            return self.nets.jobs(sweep, choice, steps)
         if isinstance(model, PaperModel):
             rephased = Script.of(self._files["rephased.dss"].decode(errors="replace"), "rephased.dss")
             scripts, buses = (
