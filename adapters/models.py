@@ -52,8 +52,9 @@ def open_model(source: Source, inputs: Inputs) -> Model:
         of_profiles = model.network.warnings[len(said) :]
     if inputs.records is not None:
         model = with_records(model, inputs.records, of_profiles)
-    if inputs.profiles is None and inputs.shapes != "none" and hasattr(model, "use_controllers"):
-        model.use_controllers(inputs.step_hours, required=inputs.shapes is not None)
+    net = None if isinstance(model, OpenDSSModel | PaperModel) else cast("PandapowerModel", model)
+    if net and inputs.profiles is None and inputs.shapes != "none":
+        net.use_controllers(inputs.step_hours, required=inputs.shapes is not None)
     series = model.network.series
     if series is None and (inputs.steps or inputs.step_minutes):
         raise InputError("--steps and --step-minutes need a time series. Add --shapes or --profiles.")
@@ -61,8 +62,10 @@ def open_model(source: Source, inputs: Inputs) -> Model:
         if inputs.steps > series.steps:
             raise InputError(f"--steps is {inputs.steps:,}, but the profiles have {series.steps:,}.")
         model.network = replace(model.network, series=replace(series, values=series.values[: inputs.steps]))
-    if series is not None and hasattr(model, "check_return_paths"):
-        model.check_return_paths()
+    if net and series is not None:
+        net.check_return_paths()
+    if net:
+        net.use_tap_controls(acting=inputs.controls == "act")
     model.network = with_control_mode(model.network, inputs.controls)
     return model
 

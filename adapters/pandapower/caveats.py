@@ -1,7 +1,7 @@
 """Warnings for whatever in a net's branches and settings is read otherwise than its owner may expect."""
 
 from phaseswap_pp.adapters.pandapower import links
-from phaseswap_pp.adapters.pandapower.controller_kinds import is_const_control
+from phaseswap_pp.adapters.pandapower.controller_kinds import is_const_control, is_tap_control
 from phaseswap_pp.adapters.pandapower.tables import Row, Tables
 
 IMPEDANCE_SHUNTS = tuple(f"{part}{end}{sequence}_pu" for part in "gb" for end in "ft" for sequence in ("", "0"))
@@ -39,7 +39,7 @@ def warn_of_branches(tables: Tables, rows: list[Row], saved_by: str) -> None:
 
 
 def warn_of_settings(tables: Tables) -> None:
-    others = [row for row in tables.in_service("controller") if not is_const_control(row)]
+    others = [row for row in tables.in_service("controller") if not (is_const_control(row) or is_tap_control(row))]
     tables.warn(others, "controllers are not run, nor rephased. Taps and set-points stay as the tables have them.")
     options = tables.net.get("user_pf_options")
     for name, value in options.items() if isinstance(options, dict) else ():

@@ -12,6 +12,7 @@ T = TypeVar("T")
 _HOOKS = {  # What pandapower calls in a run, and Python as an attribute is read or set.
     "time_step", "initialize_control", "is_converged", "control_step", "repair_control", "restore_init_state",
     "finalize_control", "finalize_step", "level_reset", "get_time_step_value", "__getattribute__", "__setattr__",
+    "nothing_to_do", "_update_trafobus", "_set_tap_parameters", "_set_tap_side_coeff",
 }  # fmt: skip
 
 
@@ -36,6 +37,10 @@ def is_a(thing: object, name: str) -> bool:
 
 def is_const_control(row: Row) -> bool:
     return is_a(row.values.get("object"), "ConstControl")
+
+
+def is_tap_control(row: Row) -> bool:
+    return any(is_a(row.values.get("object"), name) for name in ("DiscreteTapControl", "ContinuousTapControl"))
 
 
 def has_profile(row: Row) -> bool:

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from numbers import Integral
 from types import CodeType, FunctionType, ModuleType
 
-from phaseswap_pp.adapters.pandapower.controller_kinds import is_const_control, is_pandapowers, listed
+from phaseswap_pp.adapters.pandapower.controller_kinds import is_const_control, is_pandapowers, is_tap_control, listed
 from phaseswap_pp.adapters.pandapower.demands import ASYMMETRIC, TYPED
 from phaseswap_pp.adapters.pandapower.tables import Row, Tables
 
@@ -19,11 +19,11 @@ _NAMES_ROWS = re.compile(r"(^|_)(idx|index|indices|ids?|[lg]id|rows?|loads?|sgen
 
 
 def written_by_others(tables: Tables) -> dict[str, Row]:
-    """Each load and sgen that a controller other than a plain ConstControl may write to, with that controller."""
+    """Each load and sgen that a controller of unknown behaviour may write to, with that controller."""
     written: dict[str, Row] = {}
     for row in tables.in_service("controller"):
         controller = row.values.get("object")
-        if is_const_control(row):
+        if is_const_control(row) or is_tap_control(row):
             continue
         # pandapower loads a controller whose class it cannot find as a dict.
         attributes = controller if isinstance(controller, dict) else getattr(controller, "__dict__", {})

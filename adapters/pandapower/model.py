@@ -13,10 +13,12 @@ from phaseswap_pp.adapters.pandapower.grid import no_return_path, read_grid
 from phaseswap_pp.adapters.pandapower.net_files import quietly
 from phaseswap_pp.adapters.pandapower.phase_domain import build_network
 from phaseswap_pp.adapters.pandapower.rerouting import Routes, reroute_profiles
+from phaseswap_pp.adapters.pandapower.tap_controls import tap_position, with_tap_controls
 from phaseswap_pp.adapters.three_phase import leg_destinations
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.model import Network
 from phaseswap_pp.network.swap_points import Switchboard
+from phaseswap_pp.network.tree import FeederTree
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -73,6 +75,9 @@ class PandapowerModel:
         series, warnings = controllers.read_series(self.grid.tables, self.network, step_hours)
         self.network = replace(self.network, series=series, warnings=(*self.network.warnings, *warnings))
 
+    def use_tap_controls(self, *, acting: bool) -> None:
+        self.network = with_tap_controls(self.network, self.grid, acting=acting)
+
     def check_return_paths(self) -> None:
         """Profiles may unbalance a wye element that its table has as balanced."""
         grid, network, series = self.grid, self.network, self.network.demand
@@ -102,7 +107,20 @@ class PandapowerModel:
                 routes[old] = [(new, 1.0)]
         with quietly():
             reroute_profiles(net, routes)
+        if board.network.regulators and board.network.series is None and choice.any():
+            self._set_taps(net, board, choice)
         return net
+
+    def _set_taps(self, net: "pandapowerNet", board: Switchboard, choice: np.ndarray) -> None:
+        """`runpp_3ph` runs no controller, so a snapshot's net gets the continuous taps that its figures are for."""
+        from phaseswap_pp.powerflow.acting_sweep import ActingSweep
+
+        network, positions = board.network, net.trafo["tap_pos"].astype(float)
+        taps = ActingSweep(FeederTree(network), board).settings(choice)[0]
+        for regulator, tap in zip(network.regulators, taps, strict=True):
+            trafo = self.grid.tables.row(network.branches[regulator.branch].name)
+            positions[trafo.index] = tap_position(trafo, tap)
+        net.trafo["tap_pos"] = positions
 
     def files(self, board: Switchboard, choice: np.ndarray, steps: list[str]) -> dict[str, bytes]:
         return {"rephased.json": saving.to_json(self.rephased(board, choice)).encode()}

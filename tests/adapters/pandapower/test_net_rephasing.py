@@ -4,7 +4,8 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from pandapower.control import ConstControl, DiscreteTapControl
+from pandapower.control import ConstControl
+from pandapower.control.basic_controller import Controller
 from pandapower.timeseries import DFData
 from sample_nets import Solved, customer, plain_runpp_kw, stepped_kw, street
 
@@ -139,6 +140,6 @@ def test_profiles_that_cannot_be_followed(arguments, profiles, message):
 
 
 def test_other_controllers_are_not_run():
-    net = street(tap_side="hv", tap_neutral=0, tap_pos=0, tap_step_percent=2.5, tap_changer_type="Ratio")
-    DiscreteTapControl(net, 0, 0.9, 0.95)
+    net = street()
+    Controller(net)
     assert "net.controller 0: controllers are not run" in Solved(net).notes
