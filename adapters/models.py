@@ -19,6 +19,7 @@ from phaseswap_pp.network.model import Network
 from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.options import Inputs, Source, Table
 from phaseswap_pp.runtime import input_limits
+from phaseswap_pp.runtime.stages import stage
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -42,6 +43,7 @@ class Model(Protocol):
     def files(self, board: Switchboard, choice: np.ndarray, steps: list[str]) -> dict[str, bytes]: ...
 
 
+@stage("Reading the model")
 def open_model(source: Source, inputs: Inputs) -> Model:
     model = _open(source, inputs)
     of_profiles: tuple[str, ...] = ()

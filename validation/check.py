@@ -11,6 +11,7 @@ from phaseswap_pp.adapters.opendss.model import OpenDSSModel
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.series import Series
 from phaseswap_pp.results.records import Verification
+from phaseswap_pp.runtime.stages import stage
 from phaseswap_pp.validation import circuits, customers
 from phaseswap_pp.validation.comparison import RUNPP, SAME_CIRCUIT, TRANSLATED, Comparison, Tolerance, saving_problems
 from phaseswap_pp.validation.controls import Promise, lost_gain
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 _CASES = ("base", "rephased")
 
 
+@stage("Checking in OpenDSS")
 def cross_check(
     model: "Model", sweep: "ActingSweep", choice: np.ndarray, files: dict[str, bytes], promise: Promise | None = None
 ) -> Verification:

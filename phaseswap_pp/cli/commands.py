@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 import phaseswap_pp
-from phaseswap_pp.cli.console import progress_bar
 from phaseswap_pp.cli.flags import READING, STUDY, keywords, with_flags
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.options import Options
@@ -62,8 +61,7 @@ def optimize(
         print(plan.to_json(), end="") if as_json else print_plan(plan)
 
     try:
-        with progress_bar("Searching (Ctrl-C keeps the best so far)") as advance:
-            plan = study.optimize(model, options, out, force=force, progress=advance)
+        plan = study.optimize(model, options, out, force=force)
     except InputError as error:
         if error.plan is not None:
             show(error.plan)

@@ -9,13 +9,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from phaseswap_pp.errors import InputError
-from phaseswap_pp.runtime.stages import Advance, stage, watched_by
+from phaseswap_pp.runtime.stages import Advance, watched_by
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
 _QUIET_SECONDS = 1.0
-progress_bar = stage
 
 
 def say(text: str) -> None:

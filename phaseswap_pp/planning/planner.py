@@ -19,14 +19,14 @@ from phaseswap_pp.planning.phase_rolls import PhaseRolls
 from phaseswap_pp.planning.plan_records import describe_moves
 from phaseswap_pp.planning.pricing import outcome
 from phaseswap_pp.planning.repeat_runs import repeat
-from phaseswap_pp.planning.search_task import Found, Task, search
+from phaseswap_pp.planning.search_task import Found, Task, is_late, search
 from phaseswap_pp.planning.ties import evener, simpler_equals, tie_bar
 from phaseswap_pp.planning.time_steps import Steps, representative_steps
 from phaseswap_pp.planning.work_order import WorkOrder, work_order
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.arrays import AIM_LOW, V_MAX, V_MIN, WORSE
 from phaseswap_pp.powerflow.metrics import measure
-from phaseswap_pp.results.records import Alternative, Budget, Search
+from phaseswap_pp.results.records import Alternative, Budget, Move, Search
 from phaseswap_pp.search.problem import Settings
 
 _UNSTEADY = (
@@ -121,6 +121,9 @@ class Planner:
 
             if budget == options.max_moves:
                 found, runs = repeat(task, options.seed, options.runs, advance)
+            elif known and is_late(task):  # Even the start of a search takes a moment, and there may be a thousand.
+                found = replace(found, leaders=found.leaders[:1], rivals=[], evaluations=0, unsolved=0)
+                stopped = stopped or "time limit"
             else:
                 found = search(task, options.seed, advance)
             self._by_budget[budget], known = found, [found.leaders[0][1]]
@@ -194,12 +197,15 @@ class Planner:
         return evener(self.sweep, self.goal, order.solved, self._by_budget[self.options.max_moves].rivals)
 
     def tradeoff(self) -> Iterator[Budget]:
+        described: dict[bytes, tuple[Move, ...]] = {}  # Budgets beyond the best plan's length all have that plan.
         for budget in range(1, (self.options.tradeoff or 0) + 1):
             order = self.best_order(budget)
+            if (key := order.choice.tobytes()) not in described:
+                described[key] = describe_moves(self.sweep, self.goal, order, self.options)
             yield Budget(
                 max_moves=budget,
                 loss_kw=float(order.solved.loss_kw[-1]),
                 saving_kw=float(order.solved.loss_kw[0] - order.solved.loss_kw[-1]),
                 limits_met=not self.goal.shortfall(order.solved)[-1],
-                moves=describe_moves(self.sweep, self.goal, order, self.options),
+                moves=described[key],
             )

@@ -11,6 +11,7 @@ import numpy as np
 from phaseswap_pp.planning.search_task import Found, Task, is_late, search
 from phaseswap_pp.results.records import Runs
 from phaseswap_pp.runtime import helper_process
+from phaseswap_pp.runtime.threads import available_cores
 
 
 def repeat(task: Task, seed: int, runs: int, progress: Callable[[float], None]) -> tuple[Found, Runs | None]:
@@ -18,7 +19,7 @@ def repeat(task: Task, seed: int, runs: int, progress: Callable[[float], None]) 
     if runs == 1:
         return search(task, seed, progress), None
     alone = copy.copy(task.sweep)
-    workers, alone.threads = min(runs, alone.threads), 1
+    workers, alone.threads = min(runs, alone.threads, available_cores()), 1
     found, stopped = _Seeds(replace(task, sweep=alone), range(seed, seed + runs)).run(workers, progress)
     values = [each.value for each in found if not each.stopped]
     stopped = stopped or ("time limit" if len(values) < runs else None)

@@ -8,10 +8,12 @@ from phaseswap_pp.options import Keywords, Source
 from phaseswap_pp.results.plan import Plan, numbered
 from phaseswap_pp.results.plan_file import read_plan
 from phaseswap_pp.runtime import results_folder
+from phaseswap_pp.runtime.stages import stage
 from phaseswap_pp.study.saved_plan import Replay, replay_and_warn
 from phaseswap_pp.study.warning_log import warn
 
 
+@stage("Making the moves")
 def apply(source: Source, plan: Plan, out: Path | None, given: Keywords, *, force: bool) -> Replay:
     replayed = replay_and_warn(source, plan, given, needs_profiles=False)
     if not plan.ok:

@@ -23,6 +23,7 @@ from phaseswap_pp.powerflow.metrics import measure
 from phaseswap_pp.results.connections import Connections, Headroom
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import State
+from phaseswap_pp.runtime.stages import stage
 from phaseswap_pp.study.saved_plan import replay_plan
 from phaseswap_pp.study.warning_log import WarningLog
 from phaseswap_pp.validation.new_load import NewLoad, check_new_loads
@@ -30,6 +31,7 @@ from phaseswap_pp.validation.new_load import NewLoad, check_new_loads
 _READING = {field.name for field in fields(Inputs)}
 
 
+@stage("Trying each phase")
 def connect(source: Source, bus: str, kw: float, pf: float, plan: Plan | None, given: Keywords) -> Connections:
     va_per_kw, warnings = _va_per_kw(kw, pf), WarningLog()
     options = Options.of({name: given[name] for name in given.keys() - _READING})

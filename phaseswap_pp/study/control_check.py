@@ -16,6 +16,7 @@ from phaseswap_pp.planning.work_order import WorkOrder
 from phaseswap_pp.powerflow.arrays import EXTREMES, V_MAX, V_MIN
 from phaseswap_pp.results.plan import numbered
 from phaseswap_pp.results.records import Verification
+from phaseswap_pp.runtime.stages import stage
 from phaseswap_pp.search.problem import single_moves
 from phaseswap_pp.validation.check import cross_check
 from phaseswap_pp.validation.controls import Promise
@@ -36,6 +37,7 @@ class Checked(NamedTuple):
         return self.verification is None or self.verification.controls is None or self.verification.controls.holds
 
 
+@stage("Putting the moves in order")
 def order_that_holds(model: Model, planner: Planner) -> Checked:
     """The best plan that holds or, failing that, the best."""
     best = _check(model, planner, planner.best_order(planner.options.max_moves))

@@ -20,6 +20,7 @@ from phaseswap_pp.powerflow.metrics import measure
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import Search
 from phaseswap_pp.runtime import results_folder
+from phaseswap_pp.runtime.stages import stage
 from phaseswap_pp.study import provenance
 from phaseswap_pp.study.control_check import Checked
 from phaseswap_pp.study.warning_log import WarningLog
@@ -74,6 +75,7 @@ def _kept_options(options: Options) -> Keywords:
     return kept | {"record_rows": rows_to_keep(options.records)}
 
 
+@stage("Writing the results")
 def write_results(plan: Plan, model_files: dict[str, bytes], out: Path, *, force: bool) -> None:
     """A plan that failed its check gives a crew nothing to act on."""
     from phaseswap_pp.report.html import report_html

@@ -14,11 +14,13 @@ from phaseswap_pp.powerflow.metrics import measure
 from phaseswap_pp.results.chart_data import ChartData
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import State
+from phaseswap_pp.runtime.stages import stage
 from phaseswap_pp.study.saved_plan import replay_and_warn
 from phaseswap_pp.study.warning_log import warn
 from phaseswap_pp.validation.check import base_mismatch
 
 
+@stage("Solving the feeder")
 def evaluate(source: Source, plan: Plan | None, connections: Sequence[int] | None, given: Keywords) -> State:
     if plan is not None:
         if connections is not None:

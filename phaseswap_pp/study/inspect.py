@@ -6,10 +6,12 @@ from phaseswap_pp.network.swap_points import SwapPoint
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Options, Source
 from phaseswap_pp.results.inspection import Inspection, PointRow, meter_account
+from phaseswap_pp.runtime.stages import stage
 from phaseswap_pp.study.survey import lock_warnings, swap_points
 from phaseswap_pp.study.warning_log import warn
 
 
+@stage("Finding the swap points")
 def inspect(source: Source, options: Options) -> Inspection:
     model = open_model(source, options)
     network = model.network

@@ -10,6 +10,7 @@ from phaseswap_pp.planning import caveats
 from phaseswap_pp.planning.planner import Planner
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.runtime.results_folder import check_folder
+from phaseswap_pp.runtime.stages import stage
 from phaseswap_pp.study.control_check import order_that_holds
 from phaseswap_pp.study.corrections import corrected, with_corrections
 from phaseswap_pp.study.deliverables import assemble_plan, write_results
@@ -18,13 +19,13 @@ from phaseswap_pp.study.warning_log import WarningLog
 from phaseswap_pp.validation.check import base_mismatch
 
 
+@stage("Solving the feeder")
 def optimize(
     source: Source,
     options: Options,
     out: Path | None = None,
     *,
     force: bool = False,
-    progress: Callable[[float], None] = lambda share: None,
     strict_locks: bool = True,
     on_read: Callable[[tuple[str, ...]], None] = lambda sources: None,
 ) -> Plan:
@@ -49,7 +50,8 @@ def optimize(
     warnings.add(*caveats.of_base(planner, points, options.move or model.default_moves))
     warnings.add("" if options.verify else base_mismatch(model, planner.sweep))
 
-    search = planner.search(progress)
+    with stage("Searching (Ctrl-C keeps the best so far)") as advance:
+        search = planner.search(advance)
     warnings.add(*caveats.of_search(search))
 
     checked = order_that_holds(model, planner)

@@ -8,12 +8,14 @@ from phaseswap_pp.planning.goal import DEFAULT_BAND_PU
 from phaseswap_pp.results.objectives import OBJECTIVES
 from phaseswap_pp.results.plan import Plan, numbered
 from phaseswap_pp.results.records import Limits, Verification
+from phaseswap_pp.runtime.stages import stage
 from phaseswap_pp.study.saved_plan import replay_plan, wrong_claim
 from phaseswap_pp.study.warning_log import warn
 from phaseswap_pp.validation.check import cross_check
 from phaseswap_pp.validation.controls import Promise
 
 
+@stage("Solving the feeder")
 def verify(source: Source, plan: Plan, given: Keywords) -> Verification:
     replayed = replay_plan(source, plan, given)
     model, sweep = replayed.model, replayed.sweep

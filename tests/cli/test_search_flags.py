@@ -89,6 +89,19 @@ def test_the_time_limit_ends_an_endless_search(more):
     assert "time limit" in ran.err
 
 
+@pytest.mark.parametrize("method", [method for method in METHODS if method != "exhaustive"])
+def test_the_time_limit_ends_the_first_iteration_of_a_huge_population(method):
+    search = ps.optimize("node37", method=method, population=100_000, time_limit=0.05, verify=False).search
+    assert search.stopped == "time limit" and search.evaluations < 100_000
+
+
+def test_no_budget_of_a_tradeoff_is_searched_once_the_time_is_up():
+    plan = ps.optimize("node25", method="icsa", tradeoff=200, time_limit=0.001, verify=False)
+    assert plan.search.stopped == "time limit" and plan.search.evaluations < 200
+    losses = [budget.loss_kw for budget in plan.tradeoff]
+    assert len(losses) == 200 and losses == sorted(losses, reverse=True)
+
+
 def test_tradeoff():
     budgets = phaseswap("optimize", "node8", "--allow-reversal", "--tradeoff", 5, "--json").json["tradeoff"]
     losses = [budget["loss_kw"] for budget in budgets]

@@ -10,14 +10,17 @@ import sys
 import pytest
 from command_support import ROOT, finish, phaseswap, posix_only, start
 
+import phaseswap_pp as ps
+from phaseswap_pp.runtime.stages import watched_by
+
 ENDLESS = ("optimize", "node25", "--method", "icsa", "--iterations", 200_000, "--json")
 HEARS_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # Even in a background job.
 # Says when the search is well under way.
 ANNOUNCING = """
 import contextlib, itertools, os
-from phaseswap_pp.cli import commands
+from phaseswap_pp.study import optimize
 calls = itertools.count()
-commands.progress_bar = lambda label: contextlib.nullcontext(
+optimize.stage = lambda label: contextlib.nullcontext(
     lambda share: next(calls) == 30 and os.write(2, b"under way\\n")
 )
 """
@@ -55,6 +58,34 @@ def test_a_terminal_shows_a_bar_and_keeps_it_out_of_the_result():
                 shown += more
     assert_best_so_far(ran)
     assert shown.rindex(b"\x1b[?25h") > shown.rindex(b"\x1b[?25l")  # The cursor is back.
+
+
+@posix_only
+def test_a_terminal_shows_a_slow_stage_that_reports_no_share():
+    slow = "import time; from phaseswap_pp.adapters import models; opened = models._open\n"
+    slow += "models._open = lambda *given: time.sleep(1.6) or opened(*given)"
+    near, far = os.openpty()
+    process = start("inspect", "node8", "--json", prelude=slow, stderr=far, env={"TERM": "xterm", "COLUMNS": "100"})
+    os.close(far)
+    shown = b""
+    with open(near, "rb", buffering=0) as screen, contextlib.suppress(OSError):  # noqa: PTH123
+        while more := screen.read(4096):
+            shown += more
+    assert b"Reading the model" in shown and len(finish(process).json) == 7
+
+
+def test_a_study_names_each_of_its_stages(tmp_path):
+    labels = []
+    with watched_by(lambda label: labels.append(label) or contextlib.nullcontext(lambda share: None)):
+        ps.optimize("node8", out=tmp_path / "out")
+    assert [label.split()[0] for label in labels] == [
+        "Solving",
+        "Reading",
+        "Searching",
+        "Putting",
+        "Checking",
+        "Writing",
+    ]
 
 
 def test_no_bar_without_a_terminal(monkeypatch):
