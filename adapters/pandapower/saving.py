@@ -2,12 +2,16 @@
 
 import copy
 import json
+from collections.abc import Iterable
+from types import FunctionType, ModuleType
 from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from phaseswap_pp.adapters.pandapower.controller_kinds import acts_as, is_a, twin
 from phaseswap_pp.adapters.pandapower.net_files import quietly
+from phaseswap_pp.runtime.input_limits import MAX_NESTING
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -96,15 +100,35 @@ def _plain_source(value: object) -> type | None:
 def _survives_json(value: object) -> bool:
     if isinstance(value, str | int | float | None):
         return True
+    # pandapower saves a function by its name, which for a lambda or a local one is in angle brackets.
+    if "<" in getattr(value, "__qualname__", "") or _is_endless(value, {}):
+        return False
     with quietly():
-        from pandapower import pandapowerNet
         from pandapower.io_utils import PPJSONDecoder, PPJSONEncoder
 
-        # pandapower saves a function by its name, which for a lambda or a local one is in angle brackets.
-        if isinstance(value, pandapowerNet) or "<" in getattr(value, "__qualname__", ""):
-            return False
         try:
             json.loads(json.dumps(value, cls=PPJSONEncoder), cls=PPJSONDecoder)
-        except Exception:  # Its reader raises anything at all, and its writer never ends on a cycle.
+        except Exception:  # Its reader raises anything at all.
             return False
     return True
+
+
+def _is_endless(value: object, holders: dict[int, object]) -> bool:
+    """Whether it holds a net, or itself. pandapower's writer would recurse in C, which can crash the interpreter."""
+    if isinstance(value, str | int | float | type | ModuleType | FunctionType | None):
+        return False
+    if id(value) in holders or len(holders) > MAX_NESTING or type(value).__name__ == "pandapowerNet":
+        return True
+    parts: Iterable[object]
+    if isinstance(value, pd.DataFrame | pd.Series):
+        parts = pd.DataFrame(value).select_dtypes(exclude=["number", "bool"]).to_numpy().flat
+    elif isinstance(value, np.ndarray):
+        parts = value.flat if value.dtype == object else ()
+    elif isinstance(value, dict):
+        parts = value.values()
+    elif isinstance(value, list | tuple | set | frozenset):
+        parts = value
+    else:
+        excluded = getattr(value, "json_excludes", ())
+        parts = [part for name, part in getattr(value, "__dict__", {}).items() if name not in excluded]
+    return any(_is_endless(part, holders | {id(value): value}) for part in parts)

@@ -106,6 +106,14 @@ def test_controllers_that_hold_a_lambda_or_the_net(tmp_path):
     assert plain_runpp_kw(rephased) == pytest.approx(plan.after.loss_kw, rel=1e-6)
 
 
+@pytest.mark.parametrize("held", [lambda net: net.controller, lambda net: [net.controller.object[0]]])
+def test_a_controller_that_leads_back_to_itself_is_left_out_of_the_file(held):
+    net = street()
+    Scripted(net)
+    net.controller.object[0].peers = held(net)
+    assert "net.controller 0: left out of rephased.json" in Solved(net).notes
+
+
 def test_a_data_source_that_alters_its_values_is_refused():
     class Noisy(DFData):
         def get_time_step_value(self, *arguments, **keywords):
