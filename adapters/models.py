@@ -16,6 +16,7 @@ from phaseswap_pp.adapters.paper import PaperModel
 from phaseswap_pp.cases import PAPER_CASES, load_case
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.model import Network
+from phaseswap_pp.network.series import Series
 from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.options import Inputs, Source, Table
 from phaseswap_pp.runtime import input_limits
@@ -37,6 +38,9 @@ class Model(Protocol):
     network: Network
     default_moves: tuple[str, ...]
     sources: tuple[str, ...]  # The files that it was read from.
+    shapes: str  # The `--shapes` that would use its own load shapes, if it has any.
+
+    def own_series(self) -> Series: ...
 
     def rephased(self, board: Switchboard, choice: np.ndarray) -> "pandapowerNet | Engine": ...
 

@@ -15,6 +15,7 @@ from phaseswap_pp.adapters.three_phase import (
 )
 from phaseswap_pp.cases import CODES, Case
 from phaseswap_pp.network.model import Branch, Bus, Device
+from phaseswap_pp.network.series import Series
 from phaseswap_pp.network.swap_points import Switchboard
 
 _SOURCE_OHMS = 1e-8  # Stands for the ideal source: it shifts no loss by more than 1e-6 kW.
@@ -22,6 +23,7 @@ _SOURCE_OHMS = 1e-8  # Stands for the ideal source: it shifts no loss by more th
 
 class PaperModel:
     default_moves: tuple[str, ...] = ("bus",)
+    shapes = ""
 
     def __init__(self, case: Case) -> None:
         self.case, self.name = case, case.name
@@ -37,6 +39,9 @@ class PaperModel:
             if kva.any()
         ]
         self.network = three_phase_network(case.name, buses, branches, devices)
+
+    def own_series(self) -> Series:
+        return self.network.snapshot
 
     def connections(self, board: Switchboard, choice: np.ndarray) -> list[int]:
         """The paper's vector: a code for each of nodes 2 to n."""

@@ -90,8 +90,8 @@ class _Check:
             supplied, problems = check_loads(self._sweep, self._choice, before.supplies, after.supplies)
         series = self._sweep.network.series
         notes, compared = _sample_notes(series, self._steps), []
-        for (script, stage), native, measured in zip(self._stages, self.native, (before, after), strict=True):
-            figures, said = (measured, []) if problems else reconciled(script, stage, native, measured)
+        for (script, state), native, measured in zip(self._stages, self.native, (before, after), strict=True):
+            figures, said = (measured, []) if problems else reconciled(script, state, native, measured)
             problems += native.problems(figures) + figures.delivery
             notes += said
             compared.append(figures)

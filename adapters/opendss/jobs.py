@@ -5,7 +5,7 @@ In a process of its own, none of that reaches the caller.
 """
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
@@ -19,9 +19,10 @@ from phaseswap_pp.adapters.opendss.engine_copy import loss_warnings, mend
 from phaseswap_pp.adapters.opendss.flatten import Flattener
 from phaseswap_pp.adapters.opendss.reader import read_network
 from phaseswap_pp.adapters.opendss.script import Script
-from phaseswap_pp.adapters.opendss.shapes import Clock, read_series
+from phaseswap_pp.adapters.opendss.shapes import Clock, read_series, shapes_carried
 from phaseswap_pp.adapters.opendss.wiring import Wiring, read_wiring
-from phaseswap_pp.network.model import Network
+from phaseswap_pp.network.model import Device, Network
+from phaseswap_pp.network.series import Series
 from phaseswap_pp.runtime import helper_process
 from phaseswap_pp.runtime.warm_start import OPENDSS_HELPER
 
@@ -34,6 +35,7 @@ class Reading:
     network: Network
     wiring: Wiring
     loss_kw: float
+    shapes: str
 
 
 def in_helper(job: Callable[..., T], *arguments: object) -> T:
@@ -70,7 +72,14 @@ def _read_engine(engine: Engine, script: Script, clock: Clock | None) -> Reading
     loss_kw = engine.Circuit.Losses()[0] / 1000
     wiring = read_wiring(engine)
     network = with_controls(engine, read_network(engine, wiring, held), held)
-    series, warnings = read_series(engine, network, clock) if clock else (None, [])
+    shapes = shapes_carried(engine, network.devices)
+    series, warnings = read_series(engine, network.devices, clock) if clock else (None, [])
     warnings += loss_warnings(original, loss_kw)
     network = replace(network, series=series, warnings=(*script.warnings, *network.warnings, *warnings))
-    return Reading(script, network, wiring, loss_kw)
+    return Reading(script, network, wiring, loss_kw, shapes)
+
+
+def own_series(script: Script, devices: Sequence[Device], clock: Clock) -> Series:
+    with dss.scratch_engine(script) as engine:
+        solution.settle_and_hold(engine)
+        return read_series(engine, devices, clock)[0]

@@ -11,6 +11,7 @@ from phaseswap_pp.adapters.opendss.engine import Engine
 from phaseswap_pp.adapters.opendss.live import engine_from
 from phaseswap_pp.adapters.opendss.script import Script, comment, quoted
 from phaseswap_pp.adapters.opendss.shapes import Clock
+from phaseswap_pp.network.series import Series
 from phaseswap_pp.network.swap_points import Switchboard
 
 
@@ -21,7 +22,7 @@ class OpenDSSModel:
         reading = jobs.in_helper(jobs.read, source, clock)
         self.script, self.network, self.wiring = reading.script, reading.network, reading.wiring
         self.master = reading.script  # The user's own circuit, without any corrections.
-        self.loss_kw = reading.loss_kw
+        self.loss_kw, self.shapes = reading.loss_kw, reading.shapes
         self.name, self.clock = name or reading.network.name, clock
         self.sources = reading.script.sources
         self.corrections: tuple[str, ...] = ()  # Commands that put the master's phases right.
@@ -32,6 +33,9 @@ class OpenDSSModel:
         model = OpenDSSModel(self.script.followed_by(edits), self.name, self.clock)
         model.master, model.corrections = self.master, (*self.corrections, *commands)
         return model
+
+    def own_series(self) -> Series:
+        return jobs.in_helper(jobs.own_series, self.script, self.network.devices, Clock(self.shapes))
 
     def rephased(self, board: Switchboard, choice: np.ndarray) -> Engine:
         edits = Script.of("\n".join(edit_commands(self.wiring, board, choice)), "moves.dss")

@@ -1,5 +1,6 @@
 """A circuit's own daily or yearly shapes, by OpenDSS's rules."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from phaseswap_pp.adapters.opendss.load_models import FIXED_REACTIVE_MODELS
 from phaseswap_pp.adapters.opendss.load_shape import Shape, read_shape
 from phaseswap_pp.adapters.opendss.script import quoted
 from phaseswap_pp.errors import InputError, listing
-from phaseswap_pp.network.model import Network
+from phaseswap_pp.network.model import Device
 from phaseswap_pp.network.series import Series
 from phaseswap_pp.runtime import input_limits
 
@@ -59,9 +60,25 @@ def _seconds(hours: float) -> float:
     return round(3600 * hours, 6)
 
 
-def read_series(engine: Engine, network: Network, clock: Clock) -> tuple[Series, list[str]]:
+def shapes_carried(engine: Engine, devices: Sequence[Device]) -> str:
+    """The mode that has most to say. OpenDSS takes a load's daily shape for its yearly one, unless it has both."""
+    value, supplied, mode = engine.Properties.Value, {device.name for device in devices}, ""
+    for name in dss.of_classes(engine, ("Load", "Generator", "PVSystem")):
+        daily, yearly = value("Daily").lower(), value("Yearly").lower()
+        if (daily or yearly) and name in supplied and not _is_fixed(engine, name):
+            if yearly and yearly != daily:
+                return "yearly"
+            mode = "daily"
+    return mode
+
+
+def _is_fixed(engine: Engine, name: str) -> bool:
+    return not name.startswith("PVSystem.") and engine.Properties.Value("Status").lower() == "fixed"
+
+
+def read_series(engine: Engine, devices: Sequence[Device], clock: Clock) -> tuple[Series, list[str]]:
     """Leaves the engine unfit for anything else."""
-    named = _shape_names(engine, network, clock.mode)
+    named = _shape_names(engine, devices, clock.mode)
     shapes = {name: read_shape(engine, name) for name in sorted(set(named.values())) if name}
     if not shapes:
         remedy = "Try --shapes yearly, or give --profiles." if clock.mode == "daily" else "Give --profiles instead."
@@ -82,7 +99,7 @@ def read_series(engine: Engine, network: Network, clock: Clock) -> tuple[Series,
     }
     kva |= _load_series(engine, named, shapes, hours, columns, clock.mode)
     legs = []
-    for device in network.devices:
+    for device in devices:
         if device.name in kva:
             (p, p_column), (q, q_column) = kva[device.name]
             legs += [(1000 * complex(p, q) / len(device.legs), p_column, q_column)] * len(device.legs)
@@ -108,9 +125,9 @@ def _warnings(named: dict[str, str], shapes: dict[str, Shape], hours: np.ndarray
     return warnings
 
 
-def _shape_names(engine: Engine, network: Network, mode: str) -> dict[str, str]:
+def _shape_names(engine: Engine, devices: Sequence[Device], mode: str) -> dict[str, str]:
     """Each device's shape, or ""."""
-    value, supplied = engine.Properties.Value, {device.name for device in network.devices}
+    value, supplied = engine.Properties.Value, {device.name for device in devices}
     for name in dss.each(engine, engine.Vsources):
         if value(mode):
             raise InputError(f"{name} has a {mode} shape, but the source must be steady. Remove the shape.")
@@ -119,7 +136,7 @@ def _shape_names(engine: Engine, network: Network, mode: str) -> dict[str, str]:
         kind = name.partition(".")[0]
         if name not in supplied:
             continue
-        if kind == "Storage" or (kind != "PVSystem" and value("Status").lower() == "fixed"):
+        if kind == "Storage" or _is_fixed(engine, name):
             named[name] = ""
             continue
         if kind == "Load" and mode == "yearly" and value("CVRCurve") and value("Model") == "4":

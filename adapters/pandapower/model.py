@@ -17,6 +17,7 @@ from phaseswap_pp.adapters.pandapower.tap_controls import tap_position, with_tap
 from phaseswap_pp.adapters.three_phase import leg_destinations
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.model import Network
+from phaseswap_pp.network.series import Series
 from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.network.tree import FeederTree
 
@@ -43,6 +44,7 @@ class PandapowerModel:
         self.network = self._mind_controllers(build_network(self.grid))
         self.name = name or self.grid.name or "pandapower net"
         self.sources: tuple[str, ...] = ()
+        self.shapes = "daily" if controllers.profile_controllers(self.grid.tables) else ""  # Either word uses them.
 
     def _mind_controllers(self, network: Network) -> Network:
         """A load that moved would go on being written on its old phase by a controller that we cannot rephase."""
@@ -68,12 +70,15 @@ class PandapowerModel:
         return replace(network, devices=tuple(devices), warnings=(*network.warnings, *warnings))
 
     def use_controllers(self, step_hours: float | None, *, required: bool) -> None:
-        if not controllers.profile_controllers(self.grid.tables):
+        if not self.shapes:
             if required:
                 raise InputError("The net has no ConstControl with a data source. Give --profiles instead of --shapes.")
             return
         series, warnings = controllers.read_series(self.grid.tables, self.network, step_hours)
         self.network = replace(self.network, series=series, warnings=(*self.network.warnings, *warnings))
+
+    def own_series(self) -> Series:
+        return controllers.read_series(self.grid.tables, self.network, None)[0]
 
     def use_tap_controls(self, *, acting: bool) -> None:
         self.network = with_tap_controls(self.network, self.grid, acting=acting)

@@ -10,9 +10,8 @@ from phaseswap_pp.planning.aims import FORMULAS, Formula
 from phaseswap_pp.planning.pricing import Outcome
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.arrays import EXTREMES, LOADING, NEUTRAL, UNBALANCE, V_MAX, V_MIN, WORSE
-from phaseswap_pp.results.records import Limits
+from phaseswap_pp.results.records import HOURS_A_YEAR, Limits
 
-HOURS_A_YEAR = 8760
 DEFAULT_BAND_PU = (0.90, 1.10)
 # A load's current can rise so much across the band. Unbalance can do more to a grounding bank.
 _BY_VOLTAGE_ALONE = 1.25

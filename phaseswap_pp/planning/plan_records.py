@@ -7,14 +7,14 @@ from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.network.tree import ROOT
 from phaseswap_pp.options import Options
 from phaseswap_pp.planning.aims import Places, worst_side
-from phaseswap_pp.planning.goal import HOURS_A_YEAR, Goal
+from phaseswap_pp.planning.goal import Goal
 from phaseswap_pp.planning.work_order import WorkOrder
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.arrays import NEUTRAL, UNBALANCE, V_MAX, V_MIN
 from phaseswap_pp.powerflow.metrics import Measurement, by_phase
 from phaseswap_pp.results.chart_data import ChartData, FeederView
 from phaseswap_pp.results.inspection import meter_account
-from phaseswap_pp.results.records import Aim, Economics, Move, Part, Period
+from phaseswap_pp.results.records import HOURS_A_YEAR, Aim, Economics, Move, Part, Period
 from phaseswap_pp.results.replay import kw_by_phase
 
 

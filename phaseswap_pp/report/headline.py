@@ -8,6 +8,7 @@ from phaseswap_pp.errors import counted, listing
 from phaseswap_pp.report.formatting import duration, money, rounded, stop, years
 from phaseswap_pp.results.objectives import OBJECTIVES, Objective
 from phaseswap_pp.results.plan import Plan
+from phaseswap_pp.results.records import HOURS_A_YEAR
 
 Tone = Literal["good", "caution", "bad"]
 
@@ -33,6 +34,8 @@ def answer(plan: Plan) -> Answer:
     alerts = _alerts(plan)
     tone: Tone = "bad" if not plan.ok else "caution" if alerts or plan.verification is None else "good"
     facts = [*_worst_place(plan), *_where_to_stop(plan), *_alternative(plan), *_worse_loading(plan), *_money(plan)]
+    if plan.over_shapes and not plan._is_overstated:
+        facts.insert(0, shapes_line(plan))
     if plan.ok:
         return Answer(tone, _effect(plan), _status(plan), alerts, facts)
     status = f"On paper, {_effect(plan)}" if plan._moves else "The plan has no moves."
@@ -57,6 +60,21 @@ def limits_line(plan: Plan) -> str:
     if limits.max_neutral_current_a is not None:
         parts.append(f"neutral current at most {limits.max_neutral_current_a:g} A")
     return f"Limits {'met' if limits.met else 'NOT met'}: {', '.join(parts)}."
+
+
+def shapes_line(plan: Plan) -> str:
+    """What a snapshot's plan does over the model's own shapes."""
+    if (over := plan.over_shapes) is None:
+        return ""
+    about = "about " * (over.steps_priced < over.steps)
+    lead = f"Over the model's own load shapes ({duration(over.steps * over.step_hours)})"
+    span = f"from {about}{rounded(over.energy_before_kwh)} to {rounded(over.energy_after_kwh)} kWh"
+    share, remedy = f"{rounded(abs(over.saving_percent))} %", f"Plan for them with {over.flag}."
+    if over.saving_percent < 0:
+        return f"{lead} this plan RAISES the energy lost, by {share}: {span}. {remedy}"
+    if plan._is_overstated:
+        return f"{lead} this plan saves only {share}, under half of the snapshot's share: {span}. {remedy}"
+    return f"{lead} this plan saves {share}: {span}. {remedy}"
 
 
 def _effect(plan: Plan) -> str:
@@ -114,7 +132,7 @@ def _status(plan: Plan) -> str:
 
 
 def _alerts(plan: Plan) -> list[str]:
-    alerts = []
+    alerts = [shapes_line(plan)] * plan._is_overstated
     if plan.verification is not None:
         alerts += [f"Check: {stop(problem)}" for problem in plan.verification.problems]
         if (controls := plan.verification.controls) is not None and not controls.holds:
@@ -202,5 +220,12 @@ def _money(plan: Plan) -> list[str]:
         lines.append(
             "The year is extrapolated from one snapshot, as if that load lasted all year."
             " From a peak snapshot, that overstates the saving."
+        )
+    if plan._is_overstated and (over := plan.over_shapes):
+        kw = (over.energy_before_kwh - over.energy_after_kwh) / (over.steps * over.step_hours)
+        yearly = money(abs(kw) * HOURS_A_YEAR * economics.energy_price)
+        worth = f"saves only {yearly}" if kw >= 0 else f"costs {yearly}"
+        lines.append(
+            f"Do not rely on that money: over the model's own shapes the plan {worth} a year. Use {over.flag}."
         )
     return lines

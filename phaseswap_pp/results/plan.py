@@ -18,6 +18,7 @@ from phaseswap_pp.results.records import (
     Json,
     Limits,
     Move,
+    OverShapes,
     Period,
     Search,
     State,
@@ -50,6 +51,7 @@ class Plan:
     search: Search | None = None
     limits: Limits | None = None
     period: Period | None = None
+    over_shapes: OverShapes | None = None
     economics: Economics | None = None
     tradeoff: tuple[Budget, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -78,6 +80,11 @@ class Plan:
         enough = self.before.loss_kw - 0.9 * self.saving_kw
         counts = (count for count, move in enumerate(self._moves, 1) if move.loss_kw <= enough)
         return next(counts, None) if self.saving_kw > 0 else None
+
+    @property
+    def _is_overstated(self) -> bool:
+        """Whether the model's shapes leave under half of the snapshot's share, or turn it into a loss."""
+        return self.over_shapes is not None and self.over_shapes.saving_percent < max(0, self.saving_percent / 2)
 
     @property
     def ok(self) -> bool:

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 
 ByPhase = tuple[float, float, float]
 Json = dict[str, Any]
+HOURS_A_YEAR = 8760
 
 
 class Record(Mapping[str, Any]):
@@ -236,6 +237,19 @@ class Period(Record):
     step_hours: float
     start: str | None = None
     meter_data: str | None = None  # How they were read, in brief.
+
+
+@dataclass(frozen=True, kw_only=True)
+class OverShapes(Record):
+    """A snapshot's plan over the model's own load shapes. `flag` plans for them."""
+
+    flag: str
+    steps: int
+    step_hours: float
+    steps_priced: int  # If fewer than `steps`, they stand for the rest and the energies are estimates.
+    energy_before_kwh: float
+    energy_after_kwh: float
+    saving_percent: float
 
 
 @dataclass(frozen=True, kw_only=True)

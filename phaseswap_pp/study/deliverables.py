@@ -1,6 +1,7 @@
 """What a study hands over: the plan, and the folder of results."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from phaseswap_pp.adapters.models import Model
@@ -17,12 +18,14 @@ from phaseswap_pp.planning.plan_records import (
 )
 from phaseswap_pp.planning.planner import Planner
 from phaseswap_pp.powerflow.metrics import measure
+from phaseswap_pp.report.headline import shapes_line
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import Search
 from phaseswap_pp.runtime import results_folder
 from phaseswap_pp.runtime.stages import stage
 from phaseswap_pp.study import provenance
 from phaseswap_pp.study.control_check import Checked
+from phaseswap_pp.study.unused_shapes import price_over_shapes
 from phaseswap_pp.study.warning_log import WarningLog
 
 
@@ -41,7 +44,8 @@ def assemble_plan(
     before, after = planner.base.state, measured.state if moves else planner.base.state
     unmet = goal.breaches(sweep, order.solved, -1)
     warnings.add(*caveats.of_plan(planner, order, unmet, measured.loading))
-    return Plan(
+    over_shapes, unpriced = price_over_shapes(model, sweep, order.choice)
+    plan = Plan(
         model=model.name,
         buses=len(network.buses),
         before=before,
@@ -54,15 +58,17 @@ def assemble_plan(
         search=search,
         limits=goal.limits(unmet),
         period=describe_period(network),
+        over_shapes=over_shapes,
         economics=describe_money(network, before.loss_kw - after.loss_kw, len(moves), options),
         tradeoff=tuple(planner.tradeoff()),
-        warnings=tuple(warnings),
         assumptions=network.assumptions,
         options=_kept_options(options),
         command=provenance.command(model.name if isinstance(source, str | os.PathLike) else "MODEL", options),
         versions=provenance.versions(),
         _chart_data=describe_feeder(sweep, order.choice, order.points, (planner.base, measured)),
     )
+    warnings.add(shapes_line(plan) if plan._is_overstated else unpriced)
+    return replace(plan, warnings=tuple(warnings))
 
 
 def _kept_options(options: Options) -> Keywords:
