@@ -37,11 +37,6 @@ class NetPair:
             self._grid = read_grid(self._net, assume_zero_sequence=bool(model.grid.tables.assumed))
         except Exception as error:  # pandapower's reader raises anything at all on a damaged file.
             raise InputError(f"rephased.json cannot be read back: {str(error).rstrip('.')}.") from error
-        self.buses = [bus_name(bus) for bus in model.grid.kv]
-        self.scripts = (
-            Script.of(circuit(model.grid), "the circuit written from the net"),
-            Script.of(circuit(self._grid), "the circuit written from rephased.json"),
-        )
 
     def jobs(self, sweep: "ActingSweep", choice: np.ndarray, steps: np.ndarray) -> list[circuits.Job]:
         """Over time OpenDSS is given each step's taps. A snapshot's are in the tables."""
