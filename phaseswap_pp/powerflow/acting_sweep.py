@@ -32,19 +32,23 @@ class ActingSweep(Sweep):
     def base(self) -> np.ndarray:
         """The base case's positions at each step, with the targets that keep continuous taps there."""
         network, values, unchanged = self.network, self.network.demand.values, self.board.unchanged()[None]
-        if not network.acts_over_time:
+        if network.acts_over_time:
+            self._check_settled(table := self.positions(unchanged)[0])
+        else:
             table = np.tile(self.base_positions, (len(values), 1))
-        elif len(failed := np.flatnonzero(np.isnan((table := self.positions(unchanged)[0])[:, 0]))):
-            raise InputError(
-                f"At step {failed[0] + 1:,} of {len(values):,} the network is overloaded, or its controls "
-                f"({listing(network.controls)}) hunt without end. Check the loads at that step and the controls' "
-                "bands, or pass --controls held."
-            )
         if network.regulators:
             solved = self.solve(unchanged, values, table, monitor=self.tap_signals)
             now = Positions.of(table := solved.positions[0], network)
             now.target[:] = self.tap_changers.targets(solved.monitored[0], now)
         return table
+
+    def _check_settled(self, table: np.ndarray) -> None:
+        if self.network.acts_over_time and len(failed := np.flatnonzero(np.isnan(table[:, 0]))):
+            raise InputError(
+                f"At step {failed[0] + 1:,} of {len(table):,} the network is overloaded, or its controls "
+                f"({listing(self.network.controls)}) hunt without end. Check the loads at that step and the controls' "
+                "bands, or pass --controls held."
+            )
 
     def with_power(self, leg: int, va: complex) -> Self:
         """The base case, whose voltages continuous taps hold, stays that without it."""
@@ -55,7 +59,10 @@ class ActingSweep(Sweep):
     def reported(self, choice: np.ndarray, steps: np.ndarray | slice, settings: np.ndarray | None = None) -> Solutions:
         """One candidate, in full, at some steps of the series. `settings` take the place of its own there."""
         if settings is None:
-            positions = self.positions(choice[None])[:, steps]
+            positions = self.positions(choice[None])
+            if not choice.any():
+                self._check_settled(positions[0])
+            positions = positions[:, steps]
         else:
             positions = np.tile(self.base_positions, (len(settings), 1))
             positions[:, : settings.shape[1]] = settings
