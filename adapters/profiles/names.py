@@ -83,7 +83,8 @@ class Names:
         for stem, tag in _readings(label):
             bare = key(stem)
             # Excel strips the zeros of all ids, or of none.
-            stripped = set() if zeros_kept and (self.others or bare in self._short) else self._unpadded.get(bare, set())
+            exact = bare in self._owners or (zeros_kept and (self.others or bare in self._short))
+            stripped = set() if exact else self._unpadded.get(bare, set())
             if owners := self._full.get(bare) or self._short.get(bare, set()) | stripped:
                 return owners, stem, tag
             tried.append((self._unspaced.get(bare.replace(" ", ""), set()), stem, tag))
