@@ -61,9 +61,10 @@ def other_overloads(network: Network, before: np.ndarray, after: np.ndarray, opt
             said.append(f"The loading rises {how} the rating on {listing(named)}.")
     if not said or options.strict_overloads:
         return ""
+    by_tap = ", or rises by no more than one tap step can do" * (network.acts_over_time and bool(network.regulators))
     return (
         f"{' '.join(said)} Each of these carries the same loads at another voltage, or is one phase of a line "
-        "whose most loaded phase is no worse. Pass --strict-overloads to forbid such an overload too."
+        f"whose most loaded phase is no worse{by_tap}. Pass --strict-overloads to forbid such an overload too."
     )
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from phaseswap_pp.network.model import Network
 from phaseswap_pp.network.overloads import UNAFFECTED
 from phaseswap_pp.options import Options
 from phaseswap_pp.planning.aims import FORMULAS, Formula
@@ -15,6 +16,7 @@ from phaseswap_pp.results.records import HOURS_A_YEAR, Limits
 DEFAULT_BAND_PU = (0.90, 1.10)
 # A load's current can rise so much across the band. Unbalance can do more to a grounding bank.
 _BY_VOLTAGE_ALONE = 1.25
+_USUAL_TAP_STEP = 0.00625
 BROKEN = 101.0  # What each step beyond the limits costs, at least: more than any score.
 _ROUNDING = 1e-9  # Of the sweep: the base case must meet limits that were taken from it.
 _EXCESS_STEP = 1e-5  # A smaller gain on a broken limit is not worth a move.
@@ -135,8 +137,14 @@ def set_goal(sweep: ActingSweep, base: Outcome, options: Options) -> Goal:
     )
 
 
-def allowed_loading(loadings: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """A branch may carry its rating, or as much as it does in the base case if that is more."""
+def tap_slack(network: Network, options: Options) -> float:
+    """On whole taps, a current differs by a step's worth with where they happen to rest. That is no worse overload."""
+    is_blurred = network.acts_over_time and not options.strict_overloads
+    return min(max((each.step for each in network.regulators), default=0.0), _USUAL_TAP_STEP) * is_blurred
+
+
+def allowed_loading(loadings: np.ndarray, groups: np.ndarray, slack: float = 0.0) -> np.ndarray:
+    """A branch may carry its rating, or as much as it does in the base case, and that `slack`, if that is more."""
     shared = np.zeros(len(groups) + 1)
-    np.maximum.at(shared, groups, loadings)
+    np.maximum.at(shared, groups, loadings * (1 + slack * (loadings > 1)))
     return np.maximum(1.0, np.where(groups == UNAFFECTED, _BY_VOLTAGE_ALONE * loadings, shared[groups] * (1 + 1e-7)))

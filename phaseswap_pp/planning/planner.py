@@ -14,7 +14,7 @@ from phaseswap_pp.network.swap_points import SwapPoint, Switchboard
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Options
 from phaseswap_pp.planning.aims import first_places, next_places, worst_side
-from phaseswap_pp.planning.goal import allowed_loading, set_goal
+from phaseswap_pp.planning.goal import allowed_loading, set_goal, tap_slack
 from phaseswap_pp.planning.phase_rolls import PhaseRolls
 from phaseswap_pp.planning.plan_records import describe_moves
 from phaseswap_pp.planning.pricing import outcome
@@ -49,7 +49,8 @@ class Planner:
         self.base = measure(self.sweep, unchanged)
         self.overload_groups = overload_groups(tree, self.sweep.board, strict=options.strict_overloads)
         self.places = first_places(self.sweep, options.objective, self.base.loading)
-        self.sweep.monitor(allowed_loading(self.base.loading, self.overload_groups), self.places.aimed)
+        allowed = allowed_loading(self.base.loading, self.overload_groups, tap_slack(network, options))
+        self.sweep.monitor(allowed, self.places.aimed)
         base = outcome(self.sweep, unchanged[None], Steps.every(network))
         self.goal = set_goal(self.sweep, base, options)
         self._settles_ties = settles_ties and options.min_saving is None and not self.goal.min_saving_kw
