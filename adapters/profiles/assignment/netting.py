@@ -18,6 +18,7 @@ _TOLERANCE = 0.05  # Between a total and its parts: meters round each register b
 _REGULAR = 0.75  # A channel with readings at fewer of its meter's times has left out its zeros, or may have.
 # No device draws more than the greatest of these: times its power in the model, times its median reading, and in kW.
 _OVER_MODEL, _OVER_MEDIAN, _LEAST_KW = 10, 20, 100
+_REPEATS = 8
 Maybe = TypeVar("Maybe", np.ndarray, np.ndarray | None)
 Key = TypeVar("Key", bound=Hashable)
 
@@ -37,9 +38,14 @@ def in_kilo(channel: Channel, grid: Grid, device: Device, factor: float) -> tupl
     values /= grid.hours(channel) if kind == "kwh" else 1
     model_kva, size = sum(abs(leg.power) for leg in device.legs) / 1000, np.abs(values)
     ceiling, wild = _OVER_MODEL if kind == "multiplier" else max(_OVER_MODEL * model_kva, _LEAST_KW), 0
-    if (size > ceiling).any() and np.mean(over := size > max(ceiling, _OVER_MEDIAN * np.nanmedian(size))) <= RARE:
-        over &= size > APART * np.nanmax(size[~over])
-        values[over], wild = np.nan, int(over.sum())
+    if (size > ceiling).any():
+        over = size > max(ceiling, _OVER_MEDIAN * np.nanmedian(size))
+        # Spikes are rare. One huge value over and over is a sentinel that we do not know.
+        if over.mean() <= RARE or (
+            over.sum() >= _REPEATS and not np.ptp(values[over]) and size[over][0] > 10 * ceiling
+        ):
+            over &= size > APART * np.nanmax(size[~over])
+            values[over], wild = np.nan, int(over.sum())
     return replace(channel, values=values), wild
 
 

@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from phaseswap_pp.adapters.profiles.dates import DAY, HOUR, clock_of, has_date, has_time_of_day, is_moment
+from phaseswap_pp.adapters.profiles.dates import DAY, HOUR, clock_of, day_of, has_date, has_time_of_day, is_moment
 from phaseswap_pp.adapters.profiles.layout.heading import SEVERAL, sideways
 from phaseswap_pp.adapters.profiles.layout.table import Column, Table
 from phaseswap_pp.adapters.profiles.names import Names
+from phaseswap_pp.adapters.profiles.words import says
 from phaseswap_pp.errors import InputError
 
 _PERIODS = (24, 48, 96, 144, 288)  # In a day. There may be columns for one more hour, for when clocks go back.
@@ -24,6 +25,7 @@ _NEM12_WAYS = {"E": "import", "Q": "import", "B": "export", "K": "export"}
 def unfolded(table: Table, names: Names) -> Table:
     """The same table, with a row for each cell if its columns are the times of a day."""
     days = [c for c in table.columns if any(has_date(cell) or _COMPACT.match(cell) for cell in c.sample(3))]
+    days = days or [c for c in table.columns if says(c.name, "date") and any(day_of(d, "dmy") for d in c.sample(3))]
     days = [column for column in days if not any(map(has_time_of_day, column.sample()))]
     found = days and (_clocks(table.columns) or _periods(table, days[0], names))
     if not found:
@@ -101,8 +103,10 @@ def read_nem12(data: bytearray, source: str) -> list[Table]:
                 place = (*channel[:2], cells[0])  # A day may be sent again, corrected.
                 days[count][place] = max(days[count].get(place, ("", 0, [])), (updated, lines.line_num, day))
             elif kind == "400" and cells[2] == "N":
-                for interval in range(int(cells[0]), int(cells[1]) + 1):
-                    day[3 + interval] = ""
+                nulls = range(3 + int(cells[0]), 4 + int(cells[1]))
+                day[:] = ["" if at in nulls else cell for at, cell in enumerate(day)]
+            elif channel and kind not in ("100", "400", "500") and any(cells[SEVERAL:]):
+                raise ValueError  # If it was a 200 record, the days after it would go to another meter.
     except (ValueError, IndexError, NameError, ZeroDivisionError, csv.Error) as error:
         problem = "is no whole NEM12 record, with a value for each interval of its 200 record. Export it again."
         raise InputError(f"{source}, row {lines.line_num} {problem}") from error

@@ -38,7 +38,10 @@ def read_readings(source: options.Table, request: Request) -> Readings:
         raise InputError(f"--profile-column names {listing(absent)}, but {found.source} has no such column.")
     if not found.channels:
         raise InputError(_nothing(found, request))
-    if "direction" not in found.roles.values() and not any(each.tag.way == EXPORT for each in found.channels):
+    exports = any(each.tag.way == EXPORT for each in found.channels)
+    if inputs.export_label and not exports and not request.voltages:
+        request.warnings.append(f"No row of {found.source} has the --export-label {listing(inputs.export_label)}.")
+    if "direction" not in found.roles.values() and not exports:
         for channel in found.channels:  # "Consumption" then heads the values of generators too.
             channel.tag = channel.tag._replace(way=NET)
     request.warnings.extend(found.warnings())

@@ -12,6 +12,7 @@ from phaseswap_pp.errors import InputError, listing
 
 _AMPERES = re.compile(r"(?<![^\W_])A(?![^\W_+-])(?![+-])|[(\[{]\s*a\s*[)\]}]")
 _BRACKETED = re.compile(r"[(\[{]\s*([^\W\d_]+)\s*[)\]}]")
+_SCALED = re.compile(r"(?i)(?:(?<![\w.,:])|(?<=\bx))(?:1[., ]?00+|0[.,]0*1|10\^\d|1e\d)(?![\d.,:])|thousand")
 _UNKNOWN = {
     "phase": "is not known. Give A, B or C, or remove the row.",
     "unit": "is not known. Give kW, kWh, kvar, kvarh or multiplier, or remove the row.",
@@ -60,6 +61,9 @@ def described(tag: Tag) -> str:
 def settle_units(table: Table, roles: Roles, channels: list[Channel], request: Request) -> None:
     """Gives each channel its unit: its own, that of its meter's active power, or that of --profile-unit."""
     given, source = request.inputs.profile_unit, table.source
+    for column in roles.values if roles.ids else ():
+        if _SCALED.search(column.name):
+            raise InputError(f"{source}: the header {quoted(column.name)} may scale its unit. Give plain kW or kWh.")
     if unsaid := [channel for channel in channels if not channel.tag.unit]:
         _check_headers(source, roles, unsaid, {channel.tag.phases for channel in channels})
     active = {channel.meter: channel.tag.unit for channel in channels if channel.tag.part != "q"}

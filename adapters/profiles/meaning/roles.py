@@ -208,7 +208,10 @@ def _value_columns(table: Table, columns: list[Column], told: dict[Column, str],
     for column in (*(column for column in told if told[column] in VALUES), *columns):
         if (tag := tag_of(column.name, strict=False)) is None:
             raise InputError(f"{table.source}: the header {quoted(column.name)} gives two units or phases. Keep one.")
-        tags[column] = tag = tag._replace(**VALUES.get(told.get(column, ""), {}))
+        tag = tag._replace(**VALUES.get(told.get(column, ""), {}))
+        if column in told and not tag.phases and list(told.values()).count(told[column]) > 1:
+            tag = tag._replace(register=column.name)  # Columns that the user gives one role add up.
+        tags[column] = tag
         plain, kind = bool(column.name) and tag_of(column.name) is not None, tag.unit and tag.unit.kind
         if not request.wants(tag) or (tag.cumulative and len(column.cells) == 1):
             continue

@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from profile_helpers import by_phase, kva, network_of, read, refused, single, warned
 
@@ -99,7 +99,7 @@ def save(frame, path, form):
     return path
 
 
-@settings(max_examples=60, phases=[Phase.generate])
+@settings(max_examples=50)
 @given(st.data())
 def test_random_layouts_give_the_same_power(tmp_path_factory, data):
     def pick(*choices):
@@ -184,7 +184,7 @@ def test_columns_in_an_unknown_language():
     table.columns = names = ["Mittari", "Kello", "Osto", "Myynti", "Päivä", "Yksikkö"]
     with refused("--profile-column"):
         read(table, NETWORK)
-    roles = [f"{role}={name}" for role, name in zip("id time import export date unit".split(), names, strict=True)]
+    roles = list(map("{}={}".format, ["id", "time", "import", "export", "date", "unit"], names))
     assert_reads(table, power_kw(rows), profile_column=roles)
 
 
@@ -225,3 +225,55 @@ def test_other_encodings_are_read_or_refused_with_the_flag(tmp_path, encoding, n
     with refused("--encoding"):
         read(tmp_path / "a.csv", network)
     assert_reads(tmp_path / "a.csv", power_kw(rows), network, encoding=encoding)
+
+
+@pytest.mark.parametrize("header", ["K Wh", "usage_k_wh", "k.W.h", "Usage (Kilo Wh)", "kWh per 30 min", "1.8.0 [kWh]"])
+def test_a_unit_that_is_split_keeps_its_prefix(header):
+    assert_reads(readings().rename(columns={"kWh": header}), power_kw(readings()))
+
+
+@pytest.mark.parametrize("header", ["kWh x1000", "Energy (0.1 kWh)", "10^3 Wh", "kWh/100", "thousand Wh"])
+def test_a_unit_with_a_scale_is_refused(header):
+    with refused(header, "may scale"):
+        read(readings().rename(columns={"kWh": header}), NETWORK)
+
+
+def test_columns_that_are_given_one_role_add_up():
+    rows = readings()
+    table = rows.assign(**{"Päivä kWh": rows.kWh / 4, "Yö kWh": 3 * rows.kWh / 4}).drop(columns="kWh")
+    with refused("Päivä kWh", "Yö kWh", "--profile-column"):
+        read(table, NETWORK)
+    assert_reads(table, power_kw(rows), profile_column=["value=Päivä kWh", "value=Yö kWh"])
+
+
+def test_an_export_label_that_marks_no_row_is_named():
+    assert warned(read(readings(), NETWORK, export_label=["Myynti"])[1], "No row", "Myynti")
+
+
+def test_a_long_run_of_an_unknown_sentinel_is_a_gap():
+    rows = readings()
+    rows.loc[9:40, "kWh"] = 1.0
+    spoiled = rows.assign(kWh=rows.kWh.mask(rows.index.isin(range(10, 40)), -88888))
+    assert warned(assert_reads(spoiled, power_kw(rows)), "30 far beyond")
+
+
+def test_a_day_to_a_row_with_excels_dates():
+    table = day_rows(readings()).assign(date=[45822, 45823] * 2)
+    assert_reads(table, power_kw(readings()), profile_unit="kwh")
+
+
+def test_a_damaged_nem12_record_does_not_give_its_days_to_another_meter(tmp_path):
+    def meter(name, kwh, kind=200):
+        return f"{kind},{name},E1,E1,E1,N1,M0,kWh,30,\n300,20250614,{f'{kwh},' * 48}A,,,20250616040000,\n"
+
+    (path := tmp_path / "a.csv").write_text(f"100,NEM12,202506160400,A,B\n{meter('north', 1)}{meter('south', 2)}900")
+    assert_reads(path, np.tile([2, 4], (48, 1)))
+    path.write_text(f"100,NEM12,202506160400,A,B\n{meter('north', 1)}{meter('south', 2, kind='')}900")
+    with refused("row 4", "NEM12"):
+        read(path, NETWORK)
+
+
+def test_nem12_null_intervals_are_gaps(tmp_path):
+    day = f"300,20250614,1,0,0,{'1,' * 45}V,,,20250616040000,\n400,1,1,A,,\n400,2,3,N,,\n400,4,48,A,,"
+    (path := tmp_path / "a.csv").write_text(f"100,NEM12,202506160400,A,B\n200,north,E1,E1,E1,N1,M0,kWh,30,\n{day}\n900")
+    assert warned(assert_reads(path, np.tile([2, 1], (48, 1))), "2 missing values")

@@ -277,6 +277,6 @@ def test_limits(folder, tmp_path, monkeypatch):
 
 
 def test_a_header_longer_than_the_sample_that_is_searched(folder):
-    names = [f"a_rather_long_name_of_a_load_{k}" for k in range(9000)]
-    frame = pd.DataFrame(np.arange(18_000.0).reshape(2, -1), TIMES[:2], names)
+    names = [f"{'long' * 70}{k}" for k in range(1000)]
+    frame = pd.DataFrame(np.arange(2000.0).reshape(2, -1), TIMES[:2], names)
     assert folder.kw(frame.to_csv(), network_of(*(single(f"Load.{n}") for n in names))) == frame.to_numpy().tolist()
