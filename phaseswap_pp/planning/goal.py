@@ -12,12 +12,12 @@ from phaseswap_pp.planning.pricing import Outcome
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.arrays import EXTREMES, LOADING, NEUTRAL, UNBALANCE, V_MAX, V_MIN, WORSE
 from phaseswap_pp.results.records import HOURS_A_YEAR, Limits
+from phaseswap_pp.search.problem import BROKEN
 
 DEFAULT_BAND_PU = (0.90, 1.10)
 # A load's current can rise so much across the band. Unbalance can do more to a grounding bank.
 _BY_VOLTAGE_ALONE = 1.25
 _USUAL_TAP_STEP = 0.00625
-BROKEN = 101.0  # What each step beyond the limits costs, at least: more than any score.
 _ROUNDING = 1e-9  # Of the sweep: the base case must meet limits that were taken from it.
 _EXCESS_STEP = 1e-5  # A smaller gain on a broken limit is not worth a move.
 _LOSS_TIE, _AIM_TIE = 1e-8, 1e-6  # A move must gain this share of the base case's value.

@@ -32,14 +32,18 @@ class LossModel:
         self._sensitivity: tuple[bytes, Sensitivity] | None = None
         self._resistance: tuple[bytes, np.ndarray, np.ndarray] | None = None
 
-    def effects(self, choice: np.ndarray, rng: np.random.Generator) -> Effects:
-        """A search comes back to its best candidate again and again, so the last few are kept, unless screened."""
-        effects = self._recent.pop(choice.tobytes(), None) or self._worked_out(choice, rng)
-        if len(effects.points) == len(choice):
-            self._recent = dict(list(self._recent.items())[-2:]) | {choice.tobytes(): effects}
+    def effects(self, choice: np.ndarray, rng: np.random.Generator, most: int, *, anew: bool) -> Effects:
+        """A search comes back to its best candidate again and again, so the last few are kept.
+
+        With `anew`, a table that does not hold all points gets another draw of them.
+        """
+        effects = self._recent.pop(choice.tobytes(), None)
+        if effects is None or (anew and len(effects.points) < len(choice)):
+            effects = self._worked_out(choice, rng, most)
+        self._recent = dict(list(self._recent.items())[-2:]) | {choice.tobytes(): effects}
         return effects
 
-    def _worked_out(self, choice: np.ndarray, rng: np.random.Generator) -> Effects:
+    def _worked_out(self, choice: np.ndarray, rng: np.random.Generator, most: int) -> Effects:
         board, point, values = self.sweep.board, self.currents.point, self.values
         sensitivity = self._sensitivity_at(choice)
         solved = self.sweep.solve(choice[None], values, self._positions, full=True)
@@ -53,7 +57,7 @@ class LossModel:
         present = (first + choice)[point]
         first_order = np.nan_to_num(cost - cost[present]) / 1000
 
-        points = self._screened(choice, np.minimum.reduceat(first_order, first), draws, rng)
+        points = self._screened(choice, first_order, draws, rng, most)
         options = np.flatnonzero(np.isin(point, points))
         pair = self._second_order(choice, sensitivity, draws, options, np.searchsorted(options, present[options]))
         nested = np.searchsorted(points, self.nested[np.isin(self.nested, points).all(axis=1)])
@@ -65,17 +69,24 @@ class LossModel:
             self._sensitivity = key, Sensitivity(self.sweep, choice)
         return self._sensitivity[1]
 
-    def _screened(self, choice: np.ndarray, gain: np.ndarray, draws: Draws, rng: np.random.Generator) -> np.ndarray:
-        """All points if they fit. Otherwise the most promising, some that are moved, and some at random."""
+    def _screened(
+        self, choice: np.ndarray, first_order: np.ndarray, draws: Draws, rng: np.random.Generator, most: int
+    ) -> np.ndarray:
+        """All points if they fit. Otherwise the most promising, the largest, some moved ones and some at random."""
+        counts = self.sweep.board.counts
         entries = np.bincount(self.currents.point[draws.option], minlength=len(choice))
-        if entries.sum() <= _MOST_ENTRIES:
+        if entries.sum() <= _MOST_ENTRIES and counts.sum() <= most:
             return np.arange(len(choice))
+        gain, size = (
+            np.minimum.reduceat(each, np.cumsum(counts) - counts) for each in (first_order, -abs(first_order))
+        )
         shuffled = rng.permutation(len(choice))
-        turn = np.minimum(np.argsort(np.argsort(gain, kind="stable")), 3.0 * np.argsort(shuffled))
+        ranks = [np.argsort(np.argsort(each, kind="stable")) for each in (gain, size)]
+        turn = np.min([*ranks, 3 * np.argsort(shuffled)], axis=0)
         moved = shuffled[choice[shuffled] != 0]
-        turn[moved] = np.minimum(turn[moved], 2.0 * np.arange(len(moved)))
+        turn[moved] = np.minimum(turn[moved], 2 * np.arange(len(moved)))
         order = np.argsort(turn, kind="stable")
-        return np.sort(order[np.cumsum(entries[order]) <= _MOST_ENTRIES])
+        return np.sort(order[(np.cumsum(entries[order]) <= _MOST_ENTRIES) & (np.cumsum(counts[order]) <= most)])
 
     def _second_order(
         self, choice: np.ndarray, sensitivity: Sensitivity, draws: Draws, options: np.ndarray, present: np.ndarray

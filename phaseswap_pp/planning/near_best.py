@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phaseswap_pp.planning.goal import BROKEN
+from phaseswap_pp.search.problem import BROKEN
 
 _NEAR = 0.05  # Of the best gain.
 _PRUNE_AT = 512

@@ -17,6 +17,7 @@ from phaseswap_pp.search.problem import Record, flat_options, single_moves
 from phaseswap_pp.search.table import Table
 
 _PARTNERS = 8
+_MOST_CURVATURE = 1.8  # Any more comes from moves that collapse a phase, which no good plan does.
 
 
 class FeederObjective:
@@ -31,6 +32,7 @@ class FeederObjective:
         self._limits = MonitoredLimits(goal)
         self._is_monitoring = False
         self.unsolved = 0
+        self._tabled: set[tuple[bytes, bool]] = set()
         self._singles: tuple[tuple[bytes, bytes, tuple[Monitored, ...]], np.ndarray, np.ndarray] | None = None
 
     def costs(self, choices: np.ndarray) -> np.ndarray:
@@ -48,19 +50,20 @@ class FeederObjective:
     def _model(self) -> LossModel:
         return LossModel(self.sweep, self.steps.values[: self.steps.counted], self.steps.origin[: self.steps.counted])
 
-    def table(self, choice: np.ndarray, rng: np.random.Generator, record: Record, *, exact: bool) -> Table:
+    def table(self, choice: np.ndarray, rng: np.random.Generator, record: Record, most: int, *, exact: bool) -> Table:
         """Estimated single effects suit many moves, since errors cancel with the pairs'. Exact ones suit few."""
         goal = self.goal
         self._is_monitoring = True
         here = outcome(self.sweep, choice[None], self.steps)
         self._costs(here, choice[None])
-        effects = self._model.effects(choice, rng)
+        effects = self._model.effects(choice, rng, most, anew=(choice.tobytes(), exact) in self._tabled)
+        self._tabled.add((choice.tobytes(), exact))
         counts = self.counts[effects.points]
         point, number = flat_options(counts)
         first = np.append(0, np.cumsum(counts))
         present = first[:-1] + choice[effects.points]
         own = np.maximum(effects.pair.diagonal() / 2, 0)
-        single = goal.loss_weight * (effects.first_order + own)
+        single, curvature = goal.loss_weight * (effects.first_order + own), 1.0
 
         monitored = self._limits.aims_first()
         metrics = np.array([monitor[0] for monitor in monitored], dtype=int)
@@ -69,7 +72,10 @@ class FeederObjective:
             loss_kw, phasors = self._single_moves(choice, effects.points[point], number, tuple(monitored), record)
             failed = np.isnan(loss_kw)
             phasors = np.where(failed[:, None], phasors[present[0]], phasors)
-            single = np.where(failed, 1.0, goal.loss_weight * (loss_kw - loss_kw[present[0]]) if exact else single)
+            change_kw = loss_kw - loss_kw[present[0]]
+            curvature = _curvature(change_kw - effects.first_order, own)
+            change_kw = change_kw if exact else effects.first_order + curvature * own
+            single = np.where(failed, 1.0, goal.loss_weight * change_kw)
         phasors, metrics = _with_ranges(phasors, metrics)
         is_aim = np.isin(metrics, goal.aim.extremes)
         aims, unit = int(is_aim.sum()), np.where(is_aim, goal.aim_base, goal.unit[metrics])
@@ -83,7 +89,7 @@ class FeederObjective:
             points=effects.points,
             first=first,
             single=single,
-            pair=_pairs(effects, goal.loss_weight, first, present),
+            pair=_pairs(effects, curvature * goal.loss_weight, first, present),
             partners=_partners(effects.pair, first),
             scale=max(float(np.median(changes)), 1e-9),
             phasor=phasors[present[0]].copy(),
@@ -118,6 +124,12 @@ class FeederObjective:
             )
             self._singles = key, loss_kw, phasors
         return self._singles[1:]
+
+
+def _curvature(exact_kw: np.ndarray, fixed_kw: np.ndarray) -> float:
+    """By how much the loads' answer to their voltages raises the second-order effects that fixed currents give."""
+    large = (fixed_kw > 0.1 * fixed_kw.max(initial=0)) & np.isfinite(exact_kw)
+    return float(np.clip(np.median(exact_kw[large] / fixed_kw[large]), 1.0, _MOST_CURVATURE)) if large.any() else 1.0
 
 
 def _with_ranges(phasors: np.ndarray, metrics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -61,7 +61,8 @@ def _solved(sweep: ActingSweep, choices: np.ndarray, steps: Steps, monitor: np.n
     def solve(some: slice, part: slice) -> Solutions:
         if in_sequence is not None:
             return sweep.solve(choices[some], steps.values[part], in_sequence[some, part], monitor=quantities)
-        return sweep.respond(choices[some], steps.values[part], sweep.base[steps.origin[part]], quantities)
+        base = sweep.base[steps.origin[part]]
+        return sweep.respond(choices[some], steps.values[part], base, quantities, steps.tolerance_pu)
 
     if len(steps.values) == 1 and count <= size:
         solved = solve(slice(None), slice(None))

@@ -61,7 +61,7 @@ def search(task: Task, seed: int, progress: Callable[[float], None] | None = Non
 
     If it does so because taps move in whole steps, the search keeps that much further from the limit.
     """
-    sweep, goal, steps = task.sweep, task.goal, task.steps
+    sweep, goal, steps = task.sweep, task.goal, task.steps.for_ranking(task.sweep.work)
     every, rng = Steps.every(sweep.network), np.random.default_rng(seed)
     judged: dict[bytes, tuple[float, np.ndarray]] = {}
     known = [sweep.board.unchanged(), *task.known]

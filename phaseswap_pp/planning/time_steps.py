@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phaseswap_pp.network.model import Network
+from phaseswap_pp.powerflow.sweep import TOLERANCE_PU
 
 _ALL_UP_TO = 32
 _LEAST, _MOST = 8, 128
 _FEWEST, _DEAR_WORK = 2, 200_000  # On a large feeder, two steps stand for loads that all follow one shape.
+_RANKING_PU = 1e-6  # It leaves losses good to about 1e-6 of themselves.
 _BLOCK = 4096
 
 
@@ -21,6 +23,7 @@ class Steps:
     counted: int
     first_real: int = 0
     is_exact: bool = False  # Whether it gives the figures that are reported.
+    tolerance_pu: float = TOLERANCE_PU
 
     @classmethod
     def every(cls, network: Network) -> "Steps":
@@ -36,7 +39,11 @@ class Steps:
         if not new:
             return self
         values = np.concatenate([self.values, network.demand.values[new]])
-        return Steps(values, np.append(self.origin, new), self.counted, self.first_real)
+        return replace(self, values=values, origin=np.append(self.origin, new), is_exact=False)
+
+    def for_ranking(self, work: int) -> "Steps":
+        """On a large feeder, half of the iterations rank candidates as well as all."""
+        return replace(self, is_exact=False, tolerance_pu=_RANKING_PU) if work > _DEAR_WORK else self
 
 
 def representative_steps(network: Network, loss_kw: np.ndarray, work: int, *, matched: bool = True) -> Steps:

@@ -15,7 +15,7 @@ from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.powerflow.control_sequence import run_over_time
 from phaseswap_pp.powerflow.positions import Positions
-from phaseswap_pp.powerflow.sweep import NOTHING, Solutions, Sweep
+from phaseswap_pp.powerflow.sweep import NOTHING, TOLERANCE_PU, Solutions, Sweep
 from phaseswap_pp.powerflow.tap_steering import steering_rule
 
 _KEPT_RUNS = 64
@@ -85,14 +85,19 @@ class ActingSweep(Sweep):
         return np.broadcast_to(self.base, (len(choices), *self.base.shape))
 
     def respond(
-        self, choices: np.ndarray, values: np.ndarray, base: np.ndarray, monitor: np.ndarray = NOTHING
+        self,
+        choices: np.ndarray,
+        values: np.ndarray,
+        base: np.ndarray,
+        monitor: np.ndarray = NOTHING,
+        tolerance: float = TOLERANCE_PU,
     ) -> Solutions:
         """Each step by itself, from the `base` positions at it: the taps hold their targets, and capacitors switch."""
         banks, wanted = self.network.capacitors, len(monitor)
         if not banks:
-            return self.solve(choices, values, base, monitor=monitor)
+            return self.solve(choices, values, base, monitor=monitor, tolerance=tolerance)
         monitor = np.concatenate([monitor, self.capacitor_signals])
-        solved = self.solve(choices, values, base, monitor=monitor)
+        solved = self.solve(choices, values, base, monitor=monitor, tolerance=tolerance)
         flat = Solutions(*(array.reshape(solved.loss_kw.size, *array.shape[2:]) for array in solved))
         pending, phases = np.arange(len(flat.loss_kw)), self.switches.repointed(choices)
         for _ in range(4 + 3 * sum(len(bank.steps) for bank in banks)):  # Any more, and they hunt.
@@ -103,7 +108,7 @@ class ActingSweep(Sweep):
             acts = wish.any(axis=1) & ~np.isnan(flat.loss_kw[pending])
             if not len(pending := pending[acts]):
                 break
-            again = self.solve(choices, values, table[acts], only=pending, monitor=monitor)
+            again = self.solve(choices, values, table[acts], only=pending, monitor=monitor, tolerance=tolerance)
             for whole, part in zip(flat, again, strict=True):
                 whole[pending] = part
         flat.loss_kw[pending] = flat.positions[pending] = np.nan

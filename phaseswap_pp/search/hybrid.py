@@ -4,15 +4,17 @@ import numpy as np
 
 from phaseswap_pp.search.annealing import Effort, anneal
 from phaseswap_pp.search.exhaustive import count_candidates, exhaustive
-from phaseswap_pp.search.problem import Problem, Settings, flat_options, single_moves
+from phaseswap_pp.search.problem import BROKEN, Problem, Settings, flat_options, single_moves
 from phaseswap_pp.search.space import Space
 from phaseswap_pp.search.table import Table
 
 # Effort is counted in multiplications and solves, never on the clock, so that a seed gives one plan anywhere.
 _WORK_TO_ENUMERATE = 6 * 10**8
-_WORK = 5 * 10**9
-_LEAST_SOLVES, _AMPLE_SOLVES = 4000, 50_000
-_GREEDY_MOVES, _GREEDY_OPTIONS = 10, 1500
+_WORK = 2 * 10**9
+_LEAST_SOLVES, _AMPLE_SOLVES = 1200, 50_000
+_FEW_MOVES = 10
+_FOR_MANY_MOVES, _WHEN_MISLED = 8, 3  # Times the solves.
+_TABLES, _FEWEST_OPTIONS = 8, 120  # A table takes a solve for each option, and the solves must pay for so many tables.
 _CROWS, _ITERATIONS = 24, 60
 _LONG_RUN, _SHORT_RUN = 80, 40  # Proposals for each option.
 _PAIRS = 128
@@ -29,7 +31,7 @@ def hybrid(problem: Problem, settings: Settings, rng: np.random.Generator) -> No
 def _greedy(problem: Problem) -> None:
     """The best move, then the best after that, and so on: a floor under what the crows find."""
     points, options = flat_options(problem.counts)
-    if problem.max_moves > _GREEDY_MOVES or len(points) > _GREEDY_OPTIONS:
+    if problem.max_moves > _FEW_MOVES or problem.max_moves * len(points) * problem.objective.work > _WORK // 2:
         return
     choice = np.zeros(problem.size, dtype=np.int8)
     for _ in range(problem.max_moves):
@@ -43,8 +45,9 @@ class _Flock:
         self.space = Space(problem, rng)
         self.crows, self.iterations = settings.population or _CROWS, settings.iterations or _ITERATIONS
         solves = max(_LEAST_SOLVES, _WORK // problem.objective.work)
-        self.solves = problem.evaluations + solves * (3 if problem.max_moves > _GREEDY_MOVES else 1)
-        self.is_cheap = self.solves > _AMPLE_SOLVES
+        solves *= _FOR_MANY_MOVES if problem.max_moves > _FEW_MOVES else 1
+        self.solves, self.most_solves = (problem.evaluations + each for each in (solves, _WHEN_MISLED * solves))
+        self.options, self.is_cheap = max(_FEWEST_OPTIONS, solves // _TABLES), solves > _AMPLE_SOLVES
         self.has_few_moves = problem.max_moves <= problem.size // 4
         # Iterations without a gain, after which to stop. A small table makes them quick, so it gets more.
         self.patience = settings.iterations or int(np.clip(1800 / problem.counts.sum(), 8, 24))
@@ -60,7 +63,7 @@ class _Flock:
         improved = 0
         for iteration in range(self.iterations):
             before = problem.best_cost
-            table = problem.objective.table(problem.best, self.rng, problem.record, exact=False)
+            table = problem.objective.table(problem.best, self.rng, problem.record, self.options, exact=False)
             for rows in problem.blocks(self.crows, _CROWS):
                 starts = self._flights(positions[rows], memory, iteration) if self.flies else memory[rows]
                 heat = self._heat(table, len(rows))
@@ -68,6 +71,10 @@ class _Flock:
             better = costs < memory_costs  # Equation 17.
             memory, memory_costs = np.where(better[:, None], positions, memory), np.minimum(costs, memory_costs)
 
+            if np.median(costs) >= BROKEN:  # The table misleads about the limits.
+                if iteration == 0 < self.iterations - 1 and not len(table.phasor):  # The next will know of them.
+                    continue
+                self.solves = self.most_solves
             self._roll(table)
             self._descend(problem.best)
             if self._can_afford(0.3) and (self.has_few_moves or len(table.phasor)):
@@ -127,7 +134,7 @@ class _Flock:
         cost = problem.price(choice[None])[0]
         while np.isfinite(cost) and choice.tobytes() not in self.descended and self._can_afford(1):
             self.descended.add(choice.tobytes())
-            table = problem.objective.table(choice, self.rng, problem.record, exact=True)
+            table = problem.objective.table(choice, self.rng, problem.record, self.options, exact=True)
             points, options = flat_options(problem.counts[table.points])
             singles = single_moves(choice, table.points[points], options)
             singles = singles[np.count_nonzero(singles, axis=1) <= problem.max_moves]

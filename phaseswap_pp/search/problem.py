@@ -10,6 +10,7 @@ import numpy as np
 from phaseswap_pp.search.table import Table
 
 Record = Callable[[np.ndarray, np.ndarray], None]
+BROKEN = 101.0  # A candidate outside the limits costs at least this: more than any within them.
 _KEPT = 24
 _BLOCK = 2**18  # Options drawn at once: some milliseconds and megabytes.
 
@@ -36,8 +37,8 @@ class Objective(Protocol):
     def costs(self, choices: np.ndarray) -> np.ndarray:
         """Any candidate within the limits costs less than any outside; one with no solution costs infinity."""
 
-    def table(self, choice: np.ndarray, rng: np.random.Generator, record: Record, *, exact: bool) -> Table:
-        """A quadratic model around `choice`. Candidates that it prices on the way go to `record`."""
+    def table(self, choice: np.ndarray, rng: np.random.Generator, record: Record, most: int, *, exact: bool) -> Table:
+        """A quadratic model around `choice`, of `most` options or fewer. What it prices goes to `record`."""
 
     @property
     def rolls(self) -> PhaseRolls: ...
