@@ -9,7 +9,6 @@ import numpy as np
 from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.adapters.pandapower import controllers, net_files
 from phaseswap_pp.adapters.pandapower.grid import read_grid
-from phaseswap_pp.adapters.pandapower.model import PandapowerModel
 from phaseswap_pp.adapters.three_phase import leg_destinations
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.swap_points import Switchboard
@@ -20,6 +19,7 @@ from phaseswap_pp.validation.runpp import runpp_loss_kw, unaltered_loss_kw
 from phaseswap_pp.validation.switchgear import Switchgear
 
 if TYPE_CHECKING:
+    from phaseswap_pp.adapters.pandapower.model import PandapowerModel
     from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 
 _STEPS_AT_ONCE = 256
@@ -30,7 +30,7 @@ _EARLY_STOP = 2e-3
 class NetPair:
     """A model's net, and the net that is read back from the bytes of rephased.json."""
 
-    def __init__(self, model: PandapowerModel, saved: bytes) -> None:
+    def __init__(self, model: "PandapowerModel", saved: bytes) -> None:
         self._model = model
         try:
             self._net = net_files.from_own_json(saved.decode())
