@@ -166,6 +166,8 @@ class Phasing:
             nominal = 1000 * element.kv[other] / (_SQRT3 if between_lines else 1)
             centre_tapped = element.phases == 1 and any(self._are_halves(element, other, k) for k in others - {other})
             level = Level(nominal, grounded, centre_tapped) if changes_level else upstream
+            if not changes_level and element.phases == THREE_PHASE and any(element.delta):
+                level = Level(upstream.nominal_v, grounded)  # Even at one to one, a delta passes no ground.
             for place, node in enumerate(hot):
                 self._reach(node, phases[min(place, len(phases) - 1)], level)
 
