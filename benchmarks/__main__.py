@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("sweep", "search", "flights", "feeders", "utility", "scale", "year", "fleet", "meters")
+NAMES = ("sweep", "search", "flights", "feeders", "utility", "scale", "year", "fleet", "meters", "controls")
 
 names, sys.argv = sys.argv[1:] or NAMES[:2], sys.argv[:1]
 if unknown := set(names) - set(NAMES):
