@@ -11,6 +11,7 @@ from phaseswap_pp.options import Options
 from phaseswap_pp.planning.planner import Planner
 from phaseswap_pp.planning.pricing import outcome
 from phaseswap_pp.planning.work_order import WorkOrder
+from phaseswap_pp.powerflow.tap_steering import steering_warning
 from phaseswap_pp.results.records import Search
 
 _NEGLIGIBLE = 1e-4  # Of the base case's loss.
@@ -19,7 +20,8 @@ _MANY_UNSOLVED = 0.25  # A few wild candidates collapse any heavily loaded feede
 
 
 def of_base(planner: Planner, points: list[SwapPoint], kinds: tuple[str, ...]) -> list[str]:
-    return ["" if planner.sweep.board.points else _why_nothing_moves(points, kinds), _odd_voltage(planner)]
+    nothing_moves = "" if planner.sweep.board.points else _why_nothing_moves(points, kinds)
+    return [steering_warning(planner.sweep), nothing_moves, _odd_voltage(planner)]
 
 
 def of_search(search: Search) -> list[str]:

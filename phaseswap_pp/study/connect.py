@@ -20,6 +20,7 @@ from phaseswap_pp.planning.headroom import Site
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.arrays import V_MAX, V_MIN
 from phaseswap_pp.powerflow.metrics import measure
+from phaseswap_pp.powerflow.tap_steering import steering_warning
 from phaseswap_pp.results.connections import Connections, Headroom
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import State
@@ -39,7 +40,7 @@ def connect(source: Source, bus: str, kw: float, pf: float, plan: Plan | None, g
     network, legs = with_spare_legs(model.network, at := find_bus(model, bus))
     sweep = ActingSweep(FeederTree(network), Switchboard(network, board.points), options.threads)
     site = Site(sweep, choice, at, va_per_kw, options)
-    warnings.add(*_beyond_limits(site))
+    warnings.add(steering_warning(sweep), *_beyond_limits(site))
 
     tried = sorted((_try(site, leg, abs(kw), options, warnings) for leg in legs), key=lambda each: each[0])
     loads = [load for *_, trials in tried for load in trials]

@@ -11,6 +11,7 @@ from phaseswap_pp.options import Inputs, Keywords, Source
 from phaseswap_pp.planning.plan_records import describe_feeder
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.metrics import measure
+from phaseswap_pp.powerflow.tap_steering import steering_warning
 from phaseswap_pp.results.chart_data import ChartData
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import State
@@ -33,7 +34,7 @@ def evaluate(source: Source, plan: Plan | None, connections: Sequence[int] | Non
         model = PaperModel(model.case.reconnected(list(connections)))
     board = Switchboard(model.network, [])
     sweep = ActingSweep(FeederTree(model.network), board)
-    warn(*model.network.warnings, *model.network.assumptions, base_mismatch(model, sweep))
+    warn(*model.network.warnings, steering_warning(sweep), *model.network.assumptions, base_mismatch(model, sweep))
     return measure(sweep, board.unchanged()).state
 
 

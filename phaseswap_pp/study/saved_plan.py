@@ -16,6 +16,7 @@ from phaseswap_pp.planning.pricing import outcome
 from phaseswap_pp.planning.time_steps import Steps
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.metrics import Measurement, measure
+from phaseswap_pp.powerflow.tap_steering import steering_warning
 from phaseswap_pp.results.plan import Plan
 from phaseswap_pp.results.records import State
 from phaseswap_pp.results.replay import APPLIED, misfit, replay
@@ -65,7 +66,7 @@ def replay_plan(source: Source, plan: Plan, given: Keywords, *, needs_profiles: 
 
 def replay_and_warn(source: Source, plan: Plan, given: Keywords, *, needs_profiles: bool = True) -> Replay:
     replayed = replay_plan(source, plan, given, needs_profiles=needs_profiles)
-    warn(*replayed.model.network.warnings, replayed.difference)
+    warn(*replayed.model.network.warnings, steering_warning(replayed.sweep), replayed.difference)
     return replayed
 
 

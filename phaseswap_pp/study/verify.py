@@ -5,6 +5,7 @@ from dataclasses import replace
 from phaseswap_pp.network.overloads import overload_groups
 from phaseswap_pp.options import Keywords, Source
 from phaseswap_pp.planning.goal import DEFAULT_BAND_PU
+from phaseswap_pp.powerflow.tap_steering import steering_warning
 from phaseswap_pp.results.objectives import OBJECTIVES
 from phaseswap_pp.results.plan import Plan, numbered
 from phaseswap_pp.results.records import Limits, Verification
@@ -19,7 +20,7 @@ from phaseswap_pp.validation.controls import Promise
 def verify(source: Source, plan: Plan, given: Keywords) -> Verification:
     replayed = replay_plan(source, plan, given)
     model, sweep = replayed.model, replayed.sweep
-    warn(*model.network.warnings)
+    warn(*model.network.warnings, steering_warning(sweep))
     files = model.files(sweep.board, replayed.choice, numbered(plan._moves))
     limits = plan.limits or Limits(v_min_pu=DEFAULT_BAND_PU[0], v_max_pu=DEFAULT_BAND_PU[1])
     groups = overload_groups(sweep.tree, sweep.board, strict=plan.options.get("strict_overloads") is True)
