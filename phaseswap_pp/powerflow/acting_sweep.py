@@ -93,9 +93,36 @@ class ActingSweep(Sweep):
         tolerance: float = TOLERANCE_PU,
     ) -> Solutions:
         """Each step by itself, from the `base` positions at it: the taps hold their targets, and capacitors switch."""
-        banks, wanted = self.network.capacitors, len(monitor)
-        if not banks:
+        network = self.network
+        if not network.capacitors:
             return self.solve(choices, values, base, monitor=monitor, tolerance=tolerance)
+        for waits, delay_s in self._head_starts.items():
+            base = np.broadcast_to(base, (len(choices), len(values), base.shape[-1]))
+            Positions.of(early := base.copy(), network).target[..., list(waits)] = np.nan
+            early = self._switched(choices, values, early, NOTHING, tolerance, delay_s).positions
+            Positions.of(early, network).target[:] = Positions.of(base, network).target
+            base = np.where(np.isnan(early[..., :1]), base, early)
+        return self._switched(choices, values, base, monitor, tolerance, np.inf)
+
+    @cached_property
+    def _head_starts(self) -> dict[tuple[bool, ...], float]:
+        """After a snapshot's moves: which regulators still wait, while banks of up to some delay switch."""
+        network = self.network
+        delays = sorted(delay_s for bank in network.capacitors for delay_s in (bank.on_delay_s, bank.off_delay_s))
+        starts = {tuple(each.delay_s >= delay_s for each in network.regulators): delay_s for delay_s in delays}
+        return {waits: delay_s for waits, delay_s in starts.items() if any(waits) and not network.series}
+
+    def _switched(
+        self,
+        choices: np.ndarray,
+        values: np.ndarray,
+        base: np.ndarray,
+        monitor: np.ndarray,
+        tolerance: float,
+        within_s: float,
+    ) -> Solutions:
+        """Solves again until no bank with a delay of at most `within_s` wants to switch."""
+        banks, wanted = self.network.capacitors, len(monitor)
         monitor = np.concatenate([monitor, self.capacitor_signals])
         solved = self.solve(choices, values, base, monitor=monitor, tolerance=tolerance)
         flat = Solutions(*(array.reshape(solved.loss_kw.size, *array.shape[2:]) for array in solved))
@@ -104,6 +131,7 @@ class ActingSweep(Sweep):
             table = flat.positions[pending]
             now, moved = Positions.of(table, self.network), {k: v[pending // len(values)] for k, v in phases.items()}
             wish, delay = self.switches.wishes(flat.monitored[pending, wanted:], now, None, moved)
+            wish *= delay <= within_s
             self.switches.switch(now, wish * (delay == delay.min(axis=1, keepdims=True)), None)
             acts = wish.any(axis=1) & ~np.isnan(flat.loss_kw[pending])
             if not len(pending := pending[acts]):
