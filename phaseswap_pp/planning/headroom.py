@@ -20,6 +20,7 @@ _LIMITS = {V_MIN: "vmin", V_MAX: "vmax", LOADING: "overload", UNBALANCE: "max_vu
 _PRECISION = 1e-3  # Of the answer, which is also so far on the safe side.
 _LEAST_KW, _MOST_KW = 1e-3, 1e7  # Less is no room, and more is no limit.
 _DIGITS = 4
+_UNMOVED = 1e-6
 
 
 class Room(NamedTuple):
@@ -66,7 +67,16 @@ class Site:
         if np.isnan(broken.loss_kw[0]):
             return Room(low, "no solution")
         metric = int(self.goal.excess(broken.extreme[0]).argmax())
-        return Room(low, _LIMITS[metric], self.sweep.place(broken.quantity[0, metric]))
+        quantity = broken.quantity[0, metric]
+        is_real = low and self._responds(leg, high, quantity, broken.step[0, metric])
+        return Room(low if is_real else 0.0, _LIMITS[metric], self.sweep.place(quantity))
+
+    def _responds(self, leg: int, kw: float, quantity: int, step: int) -> bool:
+        """If not, the quantity was at its limit already, and all the room up to `kw` is that limit's rounding."""
+        at = Steps(self.sweep.network.demand.values[[step]], np.array([step]), 1)
+        sweeps, monitor = (self.loaded(leg, size) for size in (0, kw / 2, kw)), np.array([[quantity, 0]])
+        sizes = [abs(outcome(sweep, self.choice[None], at, monitor).monitored.item()) for sweep in sweeps]
+        return not np.ptp(sizes) < _UNMOVED * sizes[0]
 
 
 def _edge(holds: Callable[[float], bool], guess: float, stride: float) -> tuple[float, float]:

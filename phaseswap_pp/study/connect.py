@@ -118,4 +118,4 @@ def _try(
     row = Headroom(
         phase=phase, limits_met=not unmet, unmet=tuple(unmet), max_kw=room.kw, limit=room.limit, limit_place=room.place
     )
-    return float(site.goal.costs(solved, np.zeros((1, 0)))[0]), row, state, loads
+    return round(float(site.goal.costs(solved, np.zeros((1, 0)))[0]), 9), row, state, loads
