@@ -86,7 +86,8 @@ def _effect(plan: Plan) -> str:
     if aim is not OBJECTIVES["loss"]:
         before, after = aim_before(plan), plan.aim.after if plan.aim else plan.after.get(aim.key, math.nan)
         verb = "cut" if after < before else "take"
-        span = f"from {rounded(before)} {aim.unit} to {rounded(after)} {aim.unit}"
+        digits = next((count for count in (3, 4, 5) if rounded(before, count) != rounded(after, count)), 3)
+        span = f"from {rounded(before, digits)} {aim.unit} to {rounded(after, digits)} {aim.unit}"
         side = f"{'fall' if plan.saving_kw > 0 else 'rise'} by {change}" if plan.saving_kw else "do not change"
         return f"{moves} {verb}{s} {aim.label} {span}; losses {side}."
     if plan.saving_kw > 0:

@@ -15,7 +15,7 @@ from phaseswap_pp.results.records import Move
 COLUMNS = (
     "step", "element", "kind", "bus", "from", "to", "loss_kw", "saving_kw", "total_saving_kw", "name", "bus_name",
     "customers", "load_kw", "vuf_max_percent", "neutral_current_a", "yearly_saving", "payback_years", "breaks_limit",
-    "parts", "note", "warning",
+    "parts", "note", "v_min_pu", "v_max_pu", "v_range_pu", "loading_percent", "warning",
 )  # fmt: skip
 
 # Where a formula could start. In much of Europe, Excel also begins a new cell at a semicolon.

@@ -115,6 +115,6 @@ def convergence(plan: Plan) -> Chart:
     label = "Best so far, on the steps that the search uses" if plan.period else "Best so far"
     lines = [Line(np.maximum(counts, 1), [*best, best[-1]], stepped=True, label=label)]
     if plan.period is None:  # A series is searched on a few steps that stand for it, whose figures differ a little.
-        lines.append(level(x, plan.before[aim.key], FAINT, "Before"))
+        lines.append(level(x, aim_before(plan), FAINT, "Before"))
     y = Axis(f"{aim.label.capitalize()}, {aim.unit}", *span(*(line.y for line in lines)), 5)
     return side_by_side((FULL, 166), x, y, {"": lines})

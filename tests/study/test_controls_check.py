@@ -5,6 +5,7 @@ from functools import partial
 
 import pytest
 from brute_force import BASE, circuit, engine_of, master, moves_of, phases_of, reconnect, stages
+from command_support import phaseswap
 from planned_ways import optimize as optimize_acting
 
 import phaseswap_pp as ps
@@ -49,6 +50,16 @@ def test_where_no_plan_holds_that_is_said(tmp_path):
     assert not plan.ok
     assert plan.warnings[0].startswith("The plan does not hold with the controls acting, and no other does")
     assert f"falls to {lowest:.4f} pu, below the limit of 0.9680" in plan.warnings[0]
+
+
+def test_a_plan_that_does_not_hold_exits_with_1_and_gets_no_work_order(tmp_path):
+    flags = ("--controls=held", "--vmin=0.968", "--max-moves=3", "--json")
+    path, out = master(tmp_path, REGULATORS), tmp_path / "out"
+    assert phaseswap("optimize", path, *flags, "--no-verify").code == 0
+    ran = phaseswap("optimize", path, *flags, "--out", out)
+    assert (ran.code, ran.json["limits"]["met"], ran.json["verification"]["controls"]["holds"]) == (1, True, False)
+    assert not (out / "moves.csv").exists()
+    assert phaseswap("verify", path, "--plan", out / "plan.json").code == 1
 
 
 def test_a_given_limit_that_the_base_breaks_too_is_broken_also_in_a_saved_plan(tmp_path):
