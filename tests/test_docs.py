@@ -47,7 +47,13 @@ def test_the_python_of_a_page_runs(page, tmp_path, run_python):
 
 
 @pytest.mark.parametrize(
-    ("example", "printed"), [("opendss_feeder.py", "kW"), ("pandapower_net.py", "kW"), ("paper_tables.py", "76.1357")]
+    ("example", "printed"),
+    [
+        ("opendss_feeder.py", "kW"),
+        ("pandapower_net.py", "kW"),
+        ("paper_tables.py", "76.1357"),
+        ("rooftop_solar.py", "from 1.117 to 1.078 pu"),
+    ],
 )
 def test_an_example_runs(example, printed, run_python):
     assert printed in run_python(f"examples/{example}")

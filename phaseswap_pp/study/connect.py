@@ -30,11 +30,14 @@ from phaseswap_pp.study.warning_log import WarningLog
 from phaseswap_pp.validation.new_load import NewLoad, check_new_loads
 
 _READING = {field.name for field in fields(Inputs)}
+_OWN = {"vmin", "vmax", "max_vuf", "max_neutral_current", "strict_overloads", "verify", "threads"}
 
 
 @stage("Trying each phase")
 def connect(source: Source, bus: str, kw: float, pf: float, plan: Plan | None, given: Keywords) -> Connections:
     va_per_kw, warnings = _va_per_kw(kw, pf), WarningLog()
+    if unknown := given.keys() - _READING - _OWN:
+        raise TypeError(f"connect() got an unexpected keyword argument {min(unknown)!r}")
     options = Options.of({name: given[name] for name in given.keys() - _READING})
     model, board, choice = _open(source, plan, {name: given[name] for name in given.keys() & _READING}, warnings)
     network, legs = with_spare_legs(model.network, at := find_bus(model, bus))

@@ -215,6 +215,11 @@ def test_a_bad_input_is_refused_by_name(tmp_path, flags, said):
     assert said in refusal("connect", master, "--bus=b6", "--kw=5", *flags)
 
 
+def test_an_option_of_a_search_is_not_ignored():
+    with pytest.raises(TypeError, match="max_moves"):
+        ps.connect("node8", bus=8, kw=5, max_moves=2)
+
+
 def test_a_bus_of_a_net_that_is_out_of_service_is_de_energised():
     net = small_net()
     net.line.loc[2, "in_service"] = False
