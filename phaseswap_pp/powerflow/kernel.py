@@ -23,7 +23,8 @@ from phaseswap_pp.powerflow.arrays import (
 )
 from phaseswap_pp.powerflow.complex_lanes import Vector, add, get, product, put
 from phaseswap_pp.powerflow.control_kernel import add_source_currents, drive_sources, move_taps
-from phaseswap_pp.powerflow.lanes import LANES, if_above, load, power, spread, sqrt, store
+from phaseswap_pp.powerflow.exponentials import exp, log
+from phaseswap_pp.powerflow.lanes import LANES, if_above, load, spread, sqrt, store
 from phaseswap_pp.runtime.compilation import inlined, kernel
 
 MAX_ITERATIONS = 500
@@ -75,7 +76,7 @@ def _response(laws: np.ndarray, law: int, at: int, v: Vector, inverse: Vector) -
     g = (laws[law, at] * inverse + laws[law, at + 1]) * inverse + laws[law, at + 2]
     if laws[law, at + 3] != 0.0:
         exponent = laws[law, at + 4] - 2.0
-        g = g + laws[law, at + 3] * (v if exponent == 1.0 else power(v, exponent))
+        g = g + laws[law, at + 3] * (v if exponent == 1.0 else exp(exponent * log(v)))
     g = if_above(v, laws[law, _BAND + 2], laws[law, at + 5], g)
     g = if_above(v, laws[law, _BAND + 1], g, laws[law, at + 6] * inverse + laws[law, at + 7])
     return if_above(v, laws[law, _BAND], g, laws[law, at + 8])
@@ -99,7 +100,7 @@ def _leg_current(
         g = p * unit * _response(legs.laws, law, 0, v, inverse)
         b = q * unit * _response(legs.laws, law, _REACTIVE, v, inverse)
         if legs.laws[law, _BAND + 3] > 0.0:
-            fading = 1.0 / (1.0 + power(spread(math.e), 1000.0 * (legs.laws[law, _BAND + 3] - v)))
+            fading = 1.0 / (1.0 + exp(1000.0 * (legs.laws[law, _BAND + 3] - v)))
             fading = if_above(v, legs.laws[law, _BAND], fading, 1.0)
             g, b = g * fading, b * fading
     return g * real + b * imag, g * imag - b * real

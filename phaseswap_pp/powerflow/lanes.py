@@ -19,7 +19,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 Lowering = tuple[Signature, Callable[..., ir.Value]]  # An intrinsic's types, and what emits its code.
 LANES = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_VECTOR, _BITS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(64), LANES)
+_MANTISSA_BITS, _EXPONENT_BIAS = (ir.Constant(_BITS, [each] * LANES) for each in (52, 1023))  # IEEE 754.
 
 
 class _Lanes(types.Type):
@@ -96,8 +97,34 @@ def sqrt(typing: TypingContext, value: types.Type) -> Lowering:
 
 
 @intrinsic
-def power(typing: TypingContext, base: types.Type, exponent: types.Type) -> Lowering:
-    return _LANES(base, exponent), lambda context, builder, signature, arguments: _call(builder, "pow", arguments)
+def floor(typing: TypingContext, value: types.Type) -> Lowering:
+    return _LANES(value), lambda context, builder, signature, arguments: _call(builder, "floor", arguments)
+
+
+@intrinsic
+def binary_exponent(typing: TypingContext, value: types.Type) -> Lowering:
+    """floor(log2(value)), read from the bits."""
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+    ) -> ir.Value:
+        biased = builder.lshr(builder.bitcast(arguments[0], _BITS), _MANTISSA_BITS)
+        return builder.sitofp(builder.sub(biased, _EXPONENT_BIAS), _VECTOR)
+
+    return _LANES(value), emit
+
+
+@intrinsic
+def two_to(typing: TypingContext, exponent: types.Type) -> Lowering:
+    """For a whole exponent that a float can have."""
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+    ) -> ir.Value:
+        biased = builder.add(builder.fptosi(arguments[0], _BITS), _EXPONENT_BIAS)
+        return builder.bitcast(builder.shl(biased, _MANTISSA_BITS), _VECTOR)
+
+    return _LANES(exponent), emit
 
 
 @intrinsic
