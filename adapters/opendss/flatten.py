@@ -6,6 +6,7 @@ Windows' spelling of file names.
 
 import re
 from collections.abc import Sequence
+from functools import cache, lru_cache
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
@@ -43,6 +44,8 @@ class Flattener:
         self._files = ScriptFiles()
         self._commands: list[Command] = []
         self._readings: dict[tuple[object, ...], _Reading] = {}
+        self._resolved, self._within = cache(Path.resolve), set[Path]()
+        self._text = lru_cache(MAX_NESTING)(self._text_and_suspects)
         self._redirects = 0
         self._selected = ""
         self._origin = ("", 0)
@@ -59,19 +62,21 @@ class Flattener:
     def _include(self, path: Path) -> None:
         """A script is read once for each state that it starts in, so that a limit is met at once however it nests."""
         files, origin = self._files, self._origin
-        if path.resolve() in map(Path.resolve, files.open):
+        if (real := self._resolved(path)) in self._within:
             chain = " -> ".join(each.name for each in [*files.open, path])
             raise InputError(self._said(f"a redirect loop: {chain}. Remove one."))
         if len(files.open) >= MAX_NESTING:
             raise InputError(self._said(f"redirects are nested more than {MAX_NESTING} deep, which is the limit."))
-        state = (path.parent.resolve(), path.name, len(files.open), self._selected, *files.variables.items())
+        state = (self._resolved(path.parent), path.name, len(files.open), self._selected, *files.variables.items())
         if known := self._readings.get(state):
             self._commands += self._commands[known.commands]
             self._redirects += known.redirects
             files.folder, self._selected, files.variables = known.folder, known.selected, dict(known.variables)
         else:
             first, before = len(self._commands), self._redirects
+            self._within.add(real)
             self._read(path)
+            self._within.remove(real)
             made = slice(first, len(self._commands)), self._redirects - before
             self._readings[state] = _Reading(*made, files.folder, self._selected, dict(files.variables))
         self._origin = origin if files.open else self._origin
@@ -81,9 +86,11 @@ class Flattener:
             self._origin = self._commands[MAX_SCRIPT_COMMANDS][1:]
             raise InputError(self._said(f"the script has more than {MAX_SCRIPT_COMMANDS:,} commands, the limit."))
 
+    def _text_and_suspects(self, path: Path) -> tuple[str, set[int]]:
+        return (text := self._files.text(path)), side_effects.suspect_lines(text)
+
     def _read(self, path: Path) -> None:
-        text, file, in_comment = self._files.text(path), str(path), False
-        suspects = side_effects.suspect_lines(text)
+        (text, suspects), file, in_comment = self._text(path), str(path), False
         self._files.open.append(path)
         self._files.folder = path.parent
         self._redirects += 1

@@ -1,6 +1,7 @@
 """Finds and reads the files that a script names, wherever and however they were saved."""
 
 import re
+from functools import cache
 from pathlib import Path
 
 from phaseswap_pp.adapters.opendss import paths
@@ -23,6 +24,7 @@ class ScriptFiles:
         self.warnings: dict[str, None] = {}
         self.verbatim = True
         self.encoding = "utf-8"
+        self._find = cache(paths.find)
 
     def text(self, path: Path) -> str:
         raw = text_files.read_bytes(path)
@@ -57,8 +59,8 @@ class ScriptFiles:
 
     def find(self, reference: str, suffix: str = "") -> Path | None:
         reference = self.value(reference)
-        folders = [self.folder, self.open[-1].parent, self.open[0].parent]
-        found = paths.find(reference, folders) if reference else None
+        folders = (self.folder, self.open[-1].parent, self.open[0].parent)
+        found = self._find(reference, folders) if reference else None
         if suffix and (found is None or found.is_dir()):
             found = paths.find(reference + suffix, folders)
         if found is None and (found := paths.find_moved(reference, folders)):

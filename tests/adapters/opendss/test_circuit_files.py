@@ -232,6 +232,18 @@ def test_scripts_that_each_redirect_twice_to_the_next_are_refused_after_one_read
     assert len(read) == 41
 
 
+def test_scripts_that_start_in_ever_new_states_are_read_from_disk_once(tmp_path, monkeypatch):
+    for depth in range(40):
+        write(tmp_path, "".join(f"var @v{depth}={k}\nRedirect {depth + 1}.dss\n" for k in (1, 2)), f"{depth}.dss")
+    write(tmp_path, "", "40.dss")
+    read, read_bytes = [], text_files.read_bytes
+    monkeypatch.setattr(text_files, "read_bytes", lambda path: read.append(path) or read_bytes(path))
+    monkeypatch.setattr("phaseswap_pp.adapters.opendss.flatten.MAX_SCRIPT_FILES", 500)
+    with contextlib.chdir(os.curdir), pytest.raises(InputError, match="more than 500 redirects"):
+        jobs.flatten(tmp_path / "0.dss")
+    assert len(read) == 41
+
+
 def test_a_folder_of_another_machine_gets_a_warning(tmp_path):
     (warning,) = Ours(small(tmp_path, r"cd C:\Users\me")).network.warnings
     assert r"Master.dss, line 7: the folder C:\Users\me is not on this machine" in warning
