@@ -7,7 +7,6 @@ import typer
 from phaseswap_pp.cli.commands import Input, Json, print_json
 from phaseswap_pp.cli.flags import POINTS, READING, keywords, with_flags
 from phaseswap_pp.options import Options
-from phaseswap_pp.results.inspection import PointRow
 from phaseswap_pp.runtime.warm_start import warm_up
 
 
@@ -23,6 +22,7 @@ def inspect(
     warm_up(model, checks=False)
     from phaseswap_pp.report.meter_account import print_meter_account
     from phaseswap_pp.report.terminal import print_points
+    from phaseswap_pp.results.inspection import PointRow
     from phaseswap_pp.study import inspect as study
 
     rows, account = study.inspect(model, options)

@@ -46,7 +46,11 @@ def outcome(sweep: ActingSweep, choices: np.ndarray, steps: Steps, monitor: np.n
         return _solved(sweep, choices, steps, monitor)
     # The same few plans are judged, ordered and described over the whole series, and each pass is dear.
     known = _passes.setdefault(sweep, {})
-    sweep.positions(choices)  # Side by side, they take no longer than one.
+    if sweep.network.acts_over_time and (new := [choice for choice in choices if not sweep.has_run(choice)]):
+        run = sweep.run(np.array(new))
+        for row, choice in enumerate(new):
+            worst = _worst(run.extreme[row, None], run.where[row, None])
+            known[choice.tobytes()] = Outcome(run.loss_kw[row, None].mean(axis=1), *worst, np.zeros((1, 0), complex))
     for choice in choices:
         if choice.tobytes() not in known:
             known[choice.tobytes()] = _solved(sweep, choice[None], steps, None)
@@ -68,7 +72,7 @@ def _solved(sweep: ActingSweep, choices: np.ndarray, steps: Steps, monitor: np.n
         solved = solve(slice(None), slice(None))
         where = solved.where[:, 0]
         return Outcome(solved.loss_kw[:, 0], solved.extreme[:, 0], where, np.zeros_like(where), solved.monitored[:, 0])
-    loss, worst = np.zeros(count), np.full((count, EXTREMES), -np.inf)
+    loss, worst = np.zeros(count), np.tile(-np.inf * WORSE, (count, 1))
     quantity, step = np.zeros((2, count, EXTREMES), dtype=np.int64)
     monitored = np.zeros((count, len(monitor)), dtype=complex)
     for part in chunks(len(steps.values), size):
@@ -77,10 +81,15 @@ def _solved(sweep: ActingSweep, choices: np.ndarray, steps: Steps, monitor: np.n
         for some in chunks(count, max(1, size // len(rows))):
             solved = solve(some, part)
             loss[some] += (solved.loss_kw * (rows < steps.counted)).sum(axis=1) / steps.counted
-            signed = np.where((rows >= steps.first_real)[:, None], solved.extreme * WORSE, -np.inf)
-            at = signed.argmax(axis=1)[:, None]
-            found, where = (np.take_along_axis(array, at, axis=1)[:, 0] for array in (signed, solved.where))
-            new = found > worst[some]
-            worst[some][new], quantity[some][new], step[some][new] = found[new], where[new], rows[at[:, 0]][new]
+            is_real = (rows >= steps.first_real)[:, None]
+            found, where, at = _worst(np.where(is_real, solved.extreme, -np.inf * WORSE), solved.where)
+            new = found * WORSE > worst[some] * WORSE
+            worst[some][new], quantity[some][new], step[some][new] = found[new], where[new], rows[at][new]
             monitored[some, wanted] = solved.monitored[:, monitor[wanted, 1] - part.start, wanted]
-    return Outcome(loss, worst * WORSE, quantity, step, monitored)
+    return Outcome(loss, worst, quantity, step, monitored)
+
+
+def _worst(extreme: np.ndarray, where: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Over the steps: each extreme, the quantity that shows it, and the step."""
+    at = (extreme * WORSE).argmax(axis=1)[:, None]
+    return np.take_along_axis(extreme, at, axis=1)[:, 0], np.take_along_axis(where, at, axis=1)[:, 0], at[:, 0]

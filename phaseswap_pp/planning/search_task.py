@@ -27,6 +27,7 @@ _METHODS = {
     "exhaustive": exhaustive.exhaustive,
 }
 _FINALISTS = 4  # Twice as many where whole taps blur the ranking.
+_WORK_ON_FINALISTS = 2 * 10**9
 _ROUNDS = 8
 _SAME = 1e-7
 _HISTORY_POINTS = 40
@@ -78,7 +79,7 @@ def search(task: Task, seed: int, progress: Callable[[float], None] | None = Non
             judged = {choice.tobytes(): (cost, choice) for cost, choice in problem.leaders}
             judged.setdefault(known[0].tobytes(), (problem.cost_of(known[0]), known[0]))
             break
-        finalists = [choice for _, choice in problem.leaders[: _FINALISTS * (1 + sweep.network.acts_over_time)]]
+        finalists = [choice for _, choice in problem.leaders[: _finalists(sweep)]]
         choices = np.array(finalists + [choice for choice in known if choice.tobytes() not in judged])
         exact, seen = outcome(sweep, choices, every), outcome(sweep, choices, steps)
         judged.update(
@@ -99,6 +100,12 @@ def search(task: Task, seed: int, progress: Callable[[float], None] | None = Non
     leaders = sorted(judged.values(), key=lambda entry: entry[0])
     value = float(goal.value(outcome(sweep, leaders[0][1][None], every))[0])
     return Found(leaders, near_best.rivals(), value, evaluations, unsolved, tuple(convergence), stopped)
+
+
+def _finalists(sweep: ActingSweep) -> int:
+    """Each costs a pass over the series. The longer that is, the better the representative steps rank them."""
+    affordable = _WORK_ON_FINALISTS // (sweep.work * sweep.network.demand.steps)
+    return int(np.clip(affordable, 1, _FINALISTS * (1 + sweep.network.acts_over_time)))
 
 
 def _run(task: Task, problem: Problem, rng: np.random.Generator) -> str | None:

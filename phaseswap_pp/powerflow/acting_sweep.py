@@ -13,7 +13,7 @@ import numpy as np
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.network.tree import FeederTree
-from phaseswap_pp.powerflow.control_sequence import run_over_time
+from phaseswap_pp.powerflow.control_sequence import Run, run_over_time
 from phaseswap_pp.powerflow.positions import Positions
 from phaseswap_pp.powerflow.sweep import NOTHING, TOLERANCE_PU, Solutions, Sweep
 from phaseswap_pp.powerflow.tap_steering import steering_rule
@@ -72,13 +72,22 @@ class ActingSweep(Sweep):
         """By step: each tap, and each bank's steps in service."""
         return self.positions(choice[None])[0, :, : len(self.network.regulators) + len(self.network.capacitors)]
 
+    def has_run(self, choice: np.ndarray) -> bool:
+        return choice.tobytes() in self._runs
+
+    def run(self, choices: np.ndarray) -> Run:
+        """The controls act over the whole series. Side by side, a few candidates take no longer than one."""
+        run = run_over_time(self, choices)
+        known = self._runs | {choice.tobytes(): each for choice, each in zip(choices, run.positions, strict=True)}
+        self._runs = dict(list(known.items())[-_KEPT_RUNS:])
+        return run
+
     def positions(self, choices: np.ndarray) -> np.ndarray:
         """By candidate and step, as they are reported. They are NaN from where the controls do not settle."""
         if self.network.acts_over_time:
             known = dict(self._runs)
             if new := {choice.tobytes(): choice for choice in choices if choice.tobytes() not in known}:
-                known.update(zip(new, run_over_time(self, np.array(list(new.values()))), strict=True))
-                self._runs = dict(list(known.items())[-_KEPT_RUNS:])
+                known.update(zip(new, self.run(np.array(list(new.values()))).positions, strict=True))
             return np.array([known[choice.tobytes()] for choice in choices])
         if self.network.controls_act:
             return self.respond(choices, self.network.demand.values, self.base).positions

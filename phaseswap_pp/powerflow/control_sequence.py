@@ -1,23 +1,34 @@
 """Lets the controls act step after step, on whole taps, as OpenDSS's static control mode does."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from phaseswap_pp.network.controls import clock_hours
+from phaseswap_pp.powerflow.arrays import EXTREMES
 from phaseswap_pp.powerflow.lanes import LANES
 from phaseswap_pp.powerflow.positions import Positions
 from phaseswap_pp.powerflow.sweep import Sweep
 
 _MOST_ROUNDS = 200  # As the check allows OpenDSS.
-_ROUND_TOLERANCE_PU = 1e-7  # Enough to tell on which side of a band a voltage is.
 _LONGEST_LOOK_AHEAD = 256
 
 
-def run_over_time(sweep: Sweep, choices: np.ndarray) -> np.ndarray:
-    """Positions by candidate and step. As OpenDSS is run: a snapshot solve, the change of mode, and each step."""
+class Run(NamedTuple):
+    """Where the controls come to rest, by candidate and step, and the figures there. See `Solutions`."""
+
+    positions: np.ndarray  # NaN from where they do not settle, as is the loss.
+    loss_kw: np.ndarray
+    extreme: np.ndarray
+    where: np.ndarray
+
+
+def run_over_time(sweep: Sweep, choices: np.ndarray) -> Run:
+    """As OpenDSS is run: a snapshot solve, the change of mode, and each step."""
     network = sweep.network
     start = np.tile(sweep.base_positions, (len(choices), 1))
     if network.starts_from_snapshot:
-        settled = _run(sweep.at_snapshot(), choices, network.snapshot.values, clock_hours(None), start)[:, 0]
+        settled = _run(sweep.at_snapshot(), choices, network.snapshot.values, clock_hours(None), start).positions[:, 0]
         start = np.where(np.isnan(settled[:, :1]), start, settled)
     now = Positions.of(start, network)
     now.target[:] = [np.nan if each.step else each.forward.volts for each in network.regulators]
@@ -26,11 +37,13 @@ def run_over_time(sweep: Sweep, choices: np.ndarray) -> np.ndarray:
     return _run(sweep, choices, network.demand.values, clock_hours(network.series), start)
 
 
-def _run(sweep: Sweep, choices: np.ndarray, values: np.ndarray, hours: np.ndarray, start: np.ndarray) -> np.ndarray:
+def _run(sweep: Sweep, choices: np.ndarray, values: np.ndarray, hours: np.ndarray, start: np.ndarray) -> Run:
     """Each candidate goes at its own pace. Spare lanes solve the steps ahead, which stand if no control acts."""
     steps, phases = len(values), sweep.switches.repointed(choices)
     monitor = np.concatenate([sweep.tap_signals, sweep.capacitor_signals])
-    run, standing = np.full((len(choices), steps, start.shape[1]), np.nan), start.copy()
+    shape, standing = (len(choices), steps), start.copy()
+    figures = (np.full((*shape, *more), np.nan) for more in ([start.shape[1]], [], [EXTREMES]))
+    run = Run(*figures, np.zeros((*shape, EXTREMES), dtype=np.int64))
     at, rounds, quiet = np.zeros(len(choices), dtype=int), np.zeros(len(choices), dtype=int), 1
     while len(going := np.flatnonzero((at < steps) & (rounds < _MOST_ROUNDS))):
         ahead = min(max(LANES // len(going), quiet), steps - at[going].min())
@@ -42,13 +55,13 @@ def _run(sweep: Sweep, choices: np.ndarray, values: np.ndarray, hours: np.ndarra
             standing[owner],
             only=owner * steps + step.ravel(),
             monitor=monitor,
-            tolerance=_ROUND_TOLERANCE_PU,
         )
         after = solved.positions.copy()
         acts = _act(sweep, after, solved.monitored, hours[step.ravel()], {k: v[owner] for k, v in phases.items()})
         stops = (acts | np.isnan(solved.loss_kw)).reshape(step.shape)
         stands = np.cumsum(stops, axis=1) == 0
-        run[owner[stands.ravel()], step[stands]] = solved.positions[stands.ravel()]
+        for name, whole in zip(Run._fields, run, strict=True):
+            whole[owner[stands.ravel()], step[stands]] = getattr(solved, name)[stands.ravel()]
         done = stands.sum(axis=1)
         last = np.arange(len(going)) * ahead + np.minimum(done, ahead - 1)
         standing[going], at[going] = after[last], at[going] + done

@@ -1,5 +1,6 @@
 """The figures of one solved candidate that an engineer reads."""
 
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,26 +23,42 @@ class Measurement(NamedTuple):
     loading: np.ndarray  # The highest of each branch, as a share of its rating.
 
 
-def measure(sweep: ActingSweep, choice: np.ndarray) -> Measurement:
-    network, incidence, quantities = sweep.network, sweep.incidence, sweep.quantities
-    values, conductors = network.demand.values, len(incidence.start)
-    size = 16 * max(1, _VALUES_AT_ONCE // (sweep.board.rows + conductors) // 16)
-    watts, squared_amps = np.zeros((2, conductors))
-    head, nema, loading = np.zeros(3), 0.0, np.zeros(len(network.branches))
-    parts = []
-    for start in range(0, len(values), size):
-        solved = sweep.reported(choice, slice(start, start + size))
-        check_solved(solved.loss_kw[0], start, len(values))
-        parts.append((solved.loss_kw[0], solved.extreme[0], solved.where[0]))
-        voltage, current = np.ascontiguousarray(solved.voltage[0].T), np.ascontiguousarray(solved.current[0].T)
+class _Totals:
+    """Sums and maxima over the steps that are added."""
+
+    def __init__(self, sweep: ActingSweep) -> None:
+        self._incidence, self._quantities = sweep.incidence, sweep.quantities
+        self.watts, self.squared_amps = np.zeros((2, len(sweep.incidence.start)))
+        self.head, self.nema, self.loading = np.zeros(3), 0.0, np.zeros(len(sweep.quantities.loading_branch))
+
+    def add(self, voltage: np.ndarray, current: np.ndarray) -> None:
+        incidence, quantities = self._incidence, self._quantities
+        voltage, current = np.ascontiguousarray(voltage.T), np.ascontiguousarray(current.T)
         drop = voltage[incidence.start] - voltage[incidence.end]
-        watts += np.einsum("ij,ij->i", drop.view(float), current.view(float))  # Re(E·conj J), equation 11.
-        squared_amps += np.einsum("ij,ij->i", current.view(float), current.view(float))
-        head = np.maximum(
-            head, abs(quantities.head @ current).reshape(-1, 3, current.shape[1]).max(axis=(0, 2), initial=0)
-        )
-        np.maximum.at(loading, quantities.loading_branch, abs(quantities.loading @ current).max(axis=1))
-        nema = max(nema, _nema(voltage[quantities.three_phase]))
+        self.watts += np.einsum("ij,ij->i", drop.view(float), current.view(float))  # Re(E·conj J), equation 11.
+        self.squared_amps += np.einsum("ij,ij->i", current.view(float), current.view(float))
+        heads = abs(quantities.head @ current).reshape(-1, 3, current.shape[1])
+        self.head = np.maximum(self.head, heads.max(axis=(0, 2), initial=0))
+        self.loading = np.maximum(self.loading, abs(quantities.loading @ current).max(axis=1))
+        self.nema = max(self.nema, _nema(voltage[quantities.three_phase]))
+
+
+def measure(sweep: ActingSweep, choice: np.ndarray) -> Measurement:
+    network, quantities, values = sweep.network, sweep.quantities, sweep.network.demand.values
+    size = 16 * max(1, _VALUES_AT_ONCE // (sweep.board.rows + len(sweep.incidence.start)) // 16)
+    totals, parts = _Totals(sweep), []
+    with ThreadPoolExecutor(1) as adder:  # It adds up one block while the next is solved.
+        added: list[Future[None]] = []
+        for start in range(0, len(values), size):
+            solved = sweep.reported(choice, slice(start, start + size))
+            check_solved(solved.loss_kw[0], start, len(values))
+            parts.append((solved.loss_kw[0], solved.extreme[0], solved.where[0]))
+            wait(added[-1:])
+            added.append(adder.submit(totals.add, solved.voltage[0], solved.current[0]))
+    for each in added:
+        each.result()
+    loading = np.zeros(len(network.branches))
+    np.maximum.at(loading, quantities.loading_branch, totals.loading)
     loss_kw, extreme, where = map(np.concatenate, zip(*parts, strict=True))
     lowest, highest = extreme[:, V_MIN].argmin(), extreme[:, V_MAX].argmax()
 
@@ -50,14 +67,14 @@ def measure(sweep: ActingSweep, choice: np.ndarray) -> Measurement:
 
     state = State(
         loss_kw=float(loss_kw.mean()),
-        loss_by_phase_kw=by_phase(_shared_out(sweep, choice, watts, squared_amps) / 1000 / len(values)),
+        loss_by_phase_kw=by_phase(_shared_out(sweep, choice, totals.watts, totals.squared_amps) / 1000 / len(values)),
         v_min_pu=float(extreme[lowest, V_MIN]),
         v_max_pu=float(extreme[highest, V_MAX]),
         vuf_max_percent=100 * float(extreme[:, UNBALANCE].max()),
         neutral_current_a=float(extreme[:, NEUTRAL].max()),
         energy_loss_kwh=float(loss_kw.sum() * network.series.step_hours) if network.series else None,
-        nema_unbalance_max_percent=100 * float(nema),
-        head_current_a=by_phase(head),
+        nema_unbalance_max_percent=100 * totals.nema,
+        head_current_a=by_phase(totals.head),
         loading_max_percent=100 * float(loading.max()) if len(quantities.loading_branch) else None,
         v_min_bus=bus(where[lowest, V_MIN]),
         v_max_bus=bus(where[highest, V_MAX]),

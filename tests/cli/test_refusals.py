@@ -1,5 +1,6 @@
 """Bad input gives one message, exit code 2 and no output."""
 
+import errno
 import os
 import shutil
 
@@ -58,7 +59,11 @@ def test_a_loop_of_links_and_a_pipe(tmp_path):
 
 
 def test_a_folder_without_write_access(here, monkeypatch):
-    monkeypatch.setattr(os, "access", lambda path, mode: mode != os.W_OK)  # An administrator may write anywhere.
+    def denied(*_):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr("phaseswap_pp.runtime.atomic_write._write", denied)  # An administrator may write anywhere.
+    monkeypatch.setattr("phaseswap_pp.study.optimize.open_model", None)  # The refusal comes before any work.
     assert "cannot be written" in refusal("optimize", "node8", "--out", "folder/out")
 
 

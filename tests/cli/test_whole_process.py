@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -49,7 +50,7 @@ def test_a_terminal_shows_a_bar_and_keeps_it_out_of_the_result():
     os.close(far)
     shown = b""
     with open(near, "rb", buffering=0) as screen:  # noqa: PTH123
-        while b"Searching" not in shown:
+        while not re.search(rb"Searching.*%", shown):
             shown += screen.read(4096)
         process.send_signal(signal.SIGINT)
         ran = finish(process)

@@ -1,5 +1,6 @@
 import _thread
 import multiprocessing
+import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -40,6 +41,7 @@ def test_ctrl_c_keeps_what_is_finished_and_ends_the_running_study(tmp_path):
         wait_until(hang.trace.exists)
         _thread.interrupt_main()
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts deaf to it.
     threading.Thread(target=interrupt, daemon=True).start()
     with ThreadPoolExecutor(1) as threads, pytest.raises(KeyboardInterrupt):
         ps.batch(["node8", "node25", "node37"], out=out, executor=Unlucky(threads, {"node25": {"model": hang}}))
