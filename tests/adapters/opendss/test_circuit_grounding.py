@@ -41,6 +41,10 @@ def test_rounding_in_an_ungrounded_section_is_not_taken_for_divergence(conns, sh
         engine.Text.Commands(["set maxiter=200 tolerance=1e-9", "solve"])
         assert not engine.Solution.Converged()
 
+    if shapes:
+        day = Plain(master).run("set mode=daily stepsize=6h number=1 tolerance=1e-5 miniterations=10")
+        usual_kw = np.mean([day.run("solve").loss_kw for _ in range(4)])
+
     plan = ps.optimize(master, max_moves=2, shapes=shapes)
     assert plan.verification.passed, plan.verification.problems
     assert plan.verification.controls.loss_before_kw == pytest.approx(usual_kw, rel=1e-4)

@@ -4,11 +4,12 @@ import pytest
 from plain_opendss import EXAMPLE, TRUNK, Ours, Plain, small, write
 
 import phaseswap_pp as ps
+from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.validation.check import cross_check
 
 
 def test_a_plan_saves_what_it_says_and_a_second_study_goes_on_from_it(tmp_path):
-    plan = ps.optimize(EXAMPLE, max_moves=2, out=tmp_path / "first")
+    plan = ps.optimize(EXAMPLE, max_moves=2, controls="held", out=tmp_path / "first")
     assert plan.verification.passed
     assert plan.after.loss_kw < 0.75 * plan.before.loss_kw
     assert Plain(EXAMPLE).hold().move(tmp_path / "first" / "moves.dss").loss_kw == pytest.approx(plan.after.loss_kw)
@@ -16,7 +17,7 @@ def test_a_plan_saves_what_it_says_and_a_second_study_goes_on_from_it(tmp_path):
     rephased = tmp_path / "first" / "rephased.dss"
     phases = ps.inspect(rephased).set_index("element")["phase"]
     assert phases[plan.moves["element"]].tolist() == plan.moves["to"].tolist()
-    second = ps.optimize(rephased, max_moves=1, out=tmp_path / "second")
+    second = ps.optimize(rephased, max_moves=1, controls="held", out=tmp_path / "second")
     assert second.verification.passed
     moved = Plain(rephased).hold().move(tmp_path / "second" / "moves.dss")
     assert moved.loss_kw == pytest.approx(second.after.loss_kw)
@@ -85,4 +86,5 @@ def test_rounding_in_tiny_switches_does_not_fail_the_check_but_a_wrong_line_does
     choice = ours.choose({"Load.big": [2]})
     files = ours.model.files(ours.board, choice, [])
     files["moves.dss"] += b"Edit Line.l0 length=0.03\n"
-    assert "The rephased loss is" in " ".join(cross_check(ours.model, ours.sweep, choice, files).problems)
+    checked = cross_check(ours.model, ActingSweep(ours.tree, ours.board), choice, files)
+    assert "The rephased loss is" in " ".join(checked.problems)

@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from profile_helpers import Folder, assert_identical, kva, network_of, read, single
 
+from phaseswap_pp.adapters.profiles.words import SENTINELS
 from phaseswap_pp.errors import InputError
 
 NAMES = ["house", "Café 2", "007", "12", "s1_a"]
@@ -20,6 +21,7 @@ NETWORK = network_of(*(single(f"Load.{name}", va=1000 + 250j) for name in NAMES)
 ISO = ["%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%SZ", "%Y/%m/%d %H:%M:%S", "%d %b %Y %I:%M %p", "%B %d, %Y %H:%M"]
 ORDERS = {"%d/%m/%Y %H:%M": "dmy", "%d.%m.%y %H:%M": "dmy", "%m/%d/%Y %I:%M %p": "mdy"}
 NUMBERS = st.floats(-1e4, 1e4) | st.integers(0, 5000).map(float) | st.integers(0, 99_999).map(lambda n: n / 1000)
+NUMBERS = NUMBERS.filter(lambda number: number not in SENTINELS)
 
 
 @dataclass
