@@ -10,7 +10,7 @@ from phaseswap_pp.network.overloads import overload_groups
 from phaseswap_pp.network.swap_points import SwapPoint, Switchboard
 from phaseswap_pp.options import Options
 from phaseswap_pp.planning.goal import allowed_loading, set_goal
-from phaseswap_pp.planning.pricing import Outcome, outcome
+from phaseswap_pp.planning.pricing import Outcome, measured_outcome, outcome
 from phaseswap_pp.planning.time_steps import Steps
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.arrays import LOADING, NEUTRAL, UNBALANCE, V_MAX, V_MIN
@@ -38,7 +38,7 @@ class Site:
         here = Switchboard(sweep.network, [SwapPoint("", "load", bus, (sweep.network.buses[bus].hot,), ())])
         groups = overload_groups(sweep.tree, here, strict=options.strict_overloads)
         sweep.monitor(allowed_loading(self.base.loading, groups), sweep.aimed)
-        self.before = self.solved(sweep)
+        self.before = measured_outcome(sweep, choice, self.base)
         self.goal = set_goal(sweep, self.before, options)
 
     def loaded(self, leg: int, kw: float) -> ActingSweep:

@@ -120,7 +120,7 @@ def describe_feeder(
             abs(quantities.voltage @ sweep.reported(each, heaviest).voltage[0, 0, : network.nodes]),
             board.phases(each)[quantities.voltage_node],
             figures.loss_kw,
-            figures.band_pu,
+            figures.extreme[:, [V_MIN, V_MAX]],
         )
         for each, figures in zip(choices, measured, strict=True)
     )

@@ -17,7 +17,7 @@ from phaseswap_pp.planning.aims import first_places, next_places, worst_side
 from phaseswap_pp.planning.goal import allowed_loading, set_goal, tap_slack
 from phaseswap_pp.planning.phase_rolls import PhaseRolls
 from phaseswap_pp.planning.plan_records import describe_moves
-from phaseswap_pp.planning.pricing import outcome
+from phaseswap_pp.planning.pricing import measured_outcome, outcome
 from phaseswap_pp.planning.repeat_runs import repeat
 from phaseswap_pp.planning.search_task import Found, Task, is_late, search
 from phaseswap_pp.planning.ties import evener, simpler_equals, tie_bar
@@ -51,7 +51,7 @@ class Planner:
         self.places = first_places(self.sweep, options.objective, self.base.loading)
         allowed = allowed_loading(self.base.loading, self.overload_groups, tap_slack(network, options))
         self.sweep.monitor(allowed, self.places.aimed)
-        base = outcome(self.sweep, unchanged[None], Steps.every(network))
+        base = measured_outcome(self.sweep, unchanged, self.base)
         self.goal = set_goal(self.sweep, base, options)
         self._settles_ties = settles_ties and options.min_saving is None and not self.goal.min_saving_kw
         extremes = [int(self.base.loss_kw.argmax()), *base.step[0, base.quantity[0] >= 0].tolist()]

@@ -8,7 +8,8 @@ import numpy as np
 
 from phaseswap_pp.planning.time_steps import Steps
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
-from phaseswap_pp.powerflow.arrays import EXTREMES, WORSE
+from phaseswap_pp.powerflow.arrays import EXTREMES, LOADING, WORSE
+from phaseswap_pp.powerflow.metrics import Measurement
 from phaseswap_pp.powerflow.sweep import Solutions
 
 _WORK_AT_ONCE = 400_000_000  # A moment's worth, so that Ctrl-C and the time limit are soon heard.
@@ -49,12 +50,24 @@ def outcome(sweep: ActingSweep, choices: np.ndarray, steps: Steps, monitor: np.n
     if sweep.network.acts_over_time and (new := [choice for choice in choices if not sweep.has_run(choice)]):
         run = sweep.run(np.array(new))
         for row, choice in enumerate(new):
-            worst = _worst(run.extreme[row, None], run.where[row, None])
-            known[choice.tobytes()] = Outcome(run.loss_kw[row, None].mean(axis=1), *worst, np.zeros((1, 0), complex))
+            known[choice.tobytes()] = _over_steps(run.loss_kw[row], run.extreme[row], run.where[row])
     for choice in choices:
         if choice.tobytes() not in known:
             known[choice.tobytes()] = _solved(sweep, choice[None], steps, None)
     return Outcome(*map(np.concatenate, zip(*(known[choice.tobytes()] for choice in choices), strict=True)))
+
+
+def measured_outcome(sweep: ActingSweep, choice: np.ndarray, measured: Measurement) -> Outcome:
+    """Over every step, of a candidate that was measured before the sweep's allowed loadings were set."""
+    if not len(sweep.aimed):  # Then it has all that another pass would give.
+        solved = _over_steps(measured.loss_kw, measured.extreme, measured.where)
+        solved.extreme[0, LOADING] = (measured.loading / sweep.allowed).max(initial=0)
+        _passes.setdefault(sweep, {})[choice.tobytes()] = solved
+    return outcome(sweep, choice[None], Steps.every(sweep.network))
+
+
+def _over_steps(loss_kw: np.ndarray, extreme: np.ndarray, where: np.ndarray) -> Outcome:
+    return Outcome(loss_kw.mean(keepdims=True), *_worst(extreme[None], where[None]), np.zeros((1, 0), dtype=complex))
 
 
 def _solved(sweep: ActingSweep, choices: np.ndarray, steps: Steps, monitor: np.ndarray | None) -> Outcome:

@@ -11,7 +11,7 @@ from phaseswap_pp.planning.near_best import NearBest, Rival
 from phaseswap_pp.planning.objective import FeederObjective
 from phaseswap_pp.planning.phase_rolls import PhaseRolls
 from phaseswap_pp.planning.pricing import outcome
-from phaseswap_pp.planning.time_steps import Steps
+from phaseswap_pp.planning.time_steps import DEAR_WORK, Steps
 from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.arrays import WORSE
 from phaseswap_pp.runtime.threads import serial_blas
@@ -28,6 +28,7 @@ _METHODS = {
 }
 _FINALISTS = 4  # Twice as many where whole taps blur the ranking.
 _WORK_ON_FINALISTS = 2 * 10**9
+_RANKING_PU = 1e-6  # It leaves losses good to about 1e-6 of themselves.
 _ROUNDS = 8
 _SAME = 1e-7
 _HISTORY_POINTS = 40
@@ -62,7 +63,7 @@ def search(task: Task, seed: int, progress: Callable[[float], None] | None = Non
 
     If it does so because taps move in whole steps, the search keeps that much further from the limit.
     """
-    sweep, goal, steps = task.sweep, task.goal, task.steps.for_ranking(task.sweep.work)
+    sweep, goal, steps = task.sweep, task.goal, _for_ranking(task)
     every, rng = Steps.every(sweep.network), np.random.default_rng(seed)
     judged: dict[bytes, tuple[float, np.ndarray]] = {}
     known = [sweep.board.unchanged(), *task.known]
@@ -100,6 +101,17 @@ def search(task: Task, seed: int, progress: Callable[[float], None] | None = Non
     leaders = sorted(judged.values(), key=lambda entry: entry[0])
     value = float(goal.value(outcome(sweep, leaders[0][1][None], every))[0])
     return Found(leaders, near_best.rivals(), value, evaluations, unsolved, tuple(convergence), stopped)
+
+
+def _for_ranking(task: Task) -> Steps:
+    """On a large feeder half of the iterations rank candidates as well as all, unless the base lies on a limit."""
+    sweep, goal, steps = task.sweep, task.goal, task.steps
+    if sweep.work <= DEAR_WORK or task.method == "exhaustive":
+        return steps
+    coarse = replace(steps, is_exact=False, tolerance_pu=_RANKING_PU)
+    fine, rough = (outcome(sweep, sweep.board.unchanged()[None], each).extreme[0] for each in (steps, coarse))
+    is_near = (goal.tightened(10 * abs(fine - rough)).excess(fine) > 0) != (goal.excess(fine) > 0)
+    return steps if is_near.any() else coarse
 
 
 def _finalists(sweep: ActingSweep) -> int:

@@ -9,8 +9,8 @@ from phaseswap_pp.powerflow.sweep import TOLERANCE_PU
 
 _ALL_UP_TO = 32
 _LEAST, _MOST = 8, 128
-_FEWEST, _DEAR_WORK = 2, 200_000  # On a large feeder, two steps stand for loads that all follow one shape.
-_RANKING_PU = 1e-6  # It leaves losses good to about 1e-6 of themselves.
+DEAR_WORK = 200_000  # In one solve: a feeder of about 2,000 buses.
+_FEWEST = 2  # On a large feeder, two steps stand for loads that all follow one shape.
 _BLOCK = 4096
 
 
@@ -41,10 +41,6 @@ class Steps:
         values = np.concatenate([self.values, network.demand.values[new]])
         return replace(self, values=values, origin=np.append(self.origin, new), is_exact=False)
 
-    def for_ranking(self, work: int) -> "Steps":
-        """On a large feeder, half of the iterations rank candidates as well as all."""
-        return replace(self, is_exact=False, tolerance_pu=_RANKING_PU) if work > _DEAR_WORK else self
-
 
 def representative_steps(network: Network, loss_kw: np.ndarray, work: int, *, matched: bool = True) -> Steps:
     """Steps spread evenly over the range of losses, then bent to have the whole series' mean and covariance.
@@ -52,7 +48,7 @@ def representative_steps(network: Network, loss_kw: np.ndarray, work: int, *, ma
     Losses are nearly quadratic in the powers, so those two moments give nearly the exact mean loss of any plan.
     """
     demand = network.demand
-    is_dear = work > _DEAR_WORK and network.acts_over_time
+    is_dear = work > DEAR_WORK and network.acts_over_time
     if demand.steps <= (_FEWEST if is_dear else _ALL_UP_TO):
         return Steps.each_alone(network)
     size = np.zeros(demand.values.shape[1])

@@ -122,6 +122,7 @@ class Work(NamedTuple):
     sources: np.ndarray
     settings: np.ndarray  # The first three parts of `Positions`.
     tap_change: np.ndarray
+    log_v: np.ndarray
 
 
 class Batch(NamedTuple):

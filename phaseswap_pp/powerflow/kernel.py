@@ -71,20 +71,29 @@ def _spread_voltages(factors: Factors, rows: np.ndarray, work: Work) -> None:
 
 
 @inlined
-def _response(laws: np.ndarray, law: int, at: int, v: Vector, inverse: Vector) -> Vector:
+def _response(laws: np.ndarray, law: int, at: int, v: Vector, inverse: Vector, log_v: Vector) -> Vector:
     """See `Response`, whose fields start at column `at`."""
     g = (laws[law, at] * inverse + laws[law, at + 1]) * inverse + laws[law, at + 2]
     if laws[law, at + 3] != 0.0:
         exponent = laws[law, at + 4] - 2.0
-        g = g + laws[law, at + 3] * (v if exponent == 1.0 else exp(exponent * log(v)))
+        g = g + laws[law, at + 3] * (v if exponent == 1.0 else exp(exponent * log_v))
     g = if_above(v, laws[law, _BAND + 2], laws[law, at + 5], g)
     g = if_above(v, laws[law, _BAND + 1], g, laws[law, at + 6] * inverse + laws[law, at + 7])
     return if_above(v, laws[law, _BAND], g, laws[law, at + 8])
 
 
 @inlined
+def _log_voltage(legs: Legs, leg: int, real: Vector, imag: Vector) -> Vector:
+    """Of the per unit voltage, where the leg's law has an exponent."""
+    law = legs.law[leg]
+    if law < 0 or legs.laws[law, 3] == legs.laws[law, _REACTIVE + 3] == 0.0:
+        return spread(0.0)
+    return 0.5 * log((real * real + imag * imag) * legs.inverse_base_squared[leg])
+
+
+@inlined
 def _leg_current(
-    legs: Legs, leg: int, eased: int, p: Vector, q: Vector, real: Vector, imag: Vector
+    legs: Legs, leg: int, eased: int, p: Vector, q: Vector, real: Vector, imag: Vector, log_v: Vector
 ) -> tuple[Vector, Vector]:
     """Equations 9 and 10, for any voltage law."""
     squared = real * real + imag * imag
@@ -97,8 +106,8 @@ def _leg_current(
         unit = legs.inverse_base_squared[leg]
         v = sqrt(squared * unit)
         inverse = 1.0 / v
-        g = p * unit * _response(legs.laws, law, 0, v, inverse)
-        b = q * unit * _response(legs.laws, law, _REACTIVE, v, inverse)
+        g = p * unit * _response(legs.laws, law, 0, v, inverse, log_v)
+        b = q * unit * _response(legs.laws, law, _REACTIVE, v, inverse, log_v)
         if legs.laws[law, _BAND + 3] > 0.0:
             fading = 1.0 / (1.0 + exp(1000.0 * (legs.laws[law, _BAND + 3] - v)))
             fading = if_above(v, legs.laws[law, _BAND], fading, 1.0)
@@ -126,8 +135,12 @@ def _draw_currents(factors: Factors, legs: Legs, eased: int, work: Work) -> Vect
         step_real, step_imag = real - old_real, imag - old_imag
         change = (step_real * step_real + step_imag * step_imag) * legs.inverse_base_squared[leg]
         largest, poison = if_above(change, largest, change, largest), poison + change
+        store(work.log_v, leg, _log_voltage(legs, leg, real, imag))
+    for leg in range(len(legs.start)):  # Two short loops, so that the processor can work on several legs at once.
+        start, end = legs.start[leg], legs.end[leg]
         p, q = get(work.power, leg)
-        real, imag = _leg_current(legs, leg, eased, p, q, real, imag)
+        real, imag = get(work.across, leg)
+        real, imag = _leg_current(legs, leg, eased, p, q, real, imag, load(work.log_v, leg))
         add(work.current, start, 0.0 - real, 0.0 - imag)
         if end != ground:
             add(work.current, end, real, imag)
@@ -297,6 +310,8 @@ def leg_currents(
                 scratch[2 * LANES + lane], scratch[3 * LANES + lane] = voltage.real, voltage.imag
             p, q = get(scratch, 0)
             real, imag = get(scratch, 1)
-            real, imag = _leg_current(legs, which[column], 0, p, q, real, imag)
+            real, imag = _leg_current(
+                legs, which[column], 0, p, q, real, imag, _log_voltage(legs, which[column], real, imag)
+            )
             put(scratch, 2, real, imag)
             _copy_out(scratch, 2, out, first, used, column)

@@ -19,7 +19,8 @@ _VALUES_AT_ONCE = 1_000_000
 class Measurement(NamedTuple):
     state: State
     loss_kw: np.ndarray  # At each step.
-    band_pu: np.ndarray  # The lowest and the highest voltage at each step.
+    extreme: np.ndarray  # At each step. See `Solutions`.
+    where: np.ndarray
     loading: np.ndarray  # The highest of each branch, as a share of its rating.
 
 
@@ -81,7 +82,7 @@ def measure(sweep: ActingSweep, choice: np.ndarray) -> Measurement:
     )
     if network.acts_over_time:
         state = _with_operations(state, network, sweep.settings(choice))
-    return Measurement(state, loss_kw, extreme[:, [V_MIN, V_MAX]], loading)
+    return Measurement(state, loss_kw, extreme, where, loading)
 
 
 def _with_operations(state: State, network: Network, settings: np.ndarray) -> State:

@@ -281,4 +281,4 @@ class Sweep:
         switches, scratch = len(self.factors.switch_point), 2 + 2 * arrays.EXTREMES
         sources, taps, banks = self.sources.count, len(self.network.regulators), len(self.network.capacitors)
         sizes = (2 * (rows + conductors + sources), 2 * rows, 2 * conductors, switches, 2 * legs, 2 * legs, scratch)
-        return arrays.Work(*map(workspace, (*sizes, 2 * sources, 2 * taps + banks, taps)))
+        return arrays.Work(*map(workspace, (*sizes, 2 * sources, 2 * taps + banks, taps, legs)))
