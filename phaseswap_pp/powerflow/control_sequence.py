@@ -12,6 +12,9 @@ from phaseswap_pp.powerflow.sweep import Sweep
 
 _MOST_ROUNDS = 200  # As the check allows OpenDSS.
 _LONGEST_LOOK_AHEAD = 256
+_SHORTEST_STRETCH = 48  # Steps, for a runner.
+_WORK_A_ROUND = 8_000_000  # Beside which the round's own overhead is small.
+_SAME_POSITION = 1e-6
 
 
 class Run(NamedTuple):
@@ -38,36 +41,57 @@ def run_over_time(sweep: Sweep, choices: np.ndarray) -> Run:
 
 
 def _run(sweep: Sweep, choices: np.ndarray, values: np.ndarray, hours: np.ndarray, start: np.ndarray) -> Run:
-    """Each candidate goes at its own pace. Spare lanes solve the steps ahead, which stand if no control acts."""
+    """Runners go side by side, each at its own pace. Spare lanes solve the steps ahead, which stand if no control acts.
+
+    Controls soon forget where they began. So a long series gets many runners, all but the first from a guess. Each
+    overwrites the trail of the next until it finds its own positions there, from where that trail is the true one.
+    """
     steps, phases = len(values), sweep.switches.repointed(choices)
     monitor = np.concatenate([sweep.tap_signals, sweep.capacitor_signals])
-    shape, standing = (len(choices), steps), start.copy()
-    figures = (np.full((*shape, *more), np.nan) for more in ([start.shape[1]], [], [EXTREMES]))
-    run = Run(*figures, np.zeros((*shape, EXTREMES), dtype=np.int64))
-    at, rounds, quiet = np.zeros(len(choices), dtype=int), np.zeros(len(choices), dtype=int), 1
-    while len(going := np.flatnonzero((at < steps) & (rounds < _MOST_ROUNDS))):
-        ahead = min(max(LANES // len(going), quiet), steps - at[going].min())
-        step = np.minimum(at[going, None] + np.arange(ahead), steps - 1)
-        owner = np.repeat(going, ahead)
-        solved = sweep.solve(
-            choices,
-            values,
-            standing[owner],
-            only=owner * steps + step.ravel(),
-            monitor=monitor,
-        )
+    count = max(1, min(steps // _SHORTEST_STRETCH, max(LANES, _WORK_A_ROUND // sweep.work) // len(choices)))
+    # A place counts through the steps of one candidate after another.
+    places = len(choices) * steps
+    figures = (np.full((places, *more), np.nan) for more in ([start.shape[1]], [], [EXTREMES]))
+    run = Run(*figures, np.zeros((places, EXTREMES), dtype=np.int64))
+    whose = np.repeat(np.arange(len(choices)), count)
+    at = whose * steps + np.tile(np.arange(count) * steps // count, len(choices))
+    standing, rounds, quiet = start[whose], np.zeros(len(at), dtype=int), 1
+    while len(going := np.flatnonzero(rounds < _MOST_ROUNDS)):
+        room = (np.minimum(np.append(at[1:], places), (whose + 1) * steps) - at)[going]
+        ahead = min(max(LANES // len(going), quiet), room.max())
+        room = np.minimum(room, ahead)
+        place = at[going, None] + np.minimum(np.arange(ahead), room[:, None] - 1)
+        runner, when = np.repeat(going, ahead), hours[place.ravel() % steps]
+        table = _without_old_openings(sweep, standing[runner], when)
+        solved = sweep.solve(choices, values, table, only=place.ravel(), monitor=monitor)
         after = solved.positions.copy()
-        acts = _act(sweep, after, solved.monitored, hours[step.ravel()], {k: v[owner] for k, v in phases.items()})
-        stops = (acts | np.isnan(solved.loss_kw)).reshape(step.shape)
-        stands = np.cumsum(stops, axis=1) == 0
+        acts = _act(sweep, after, solved.monitored, when, {k: v[whose[runner]] for k, v in phases.items()})
+        stops = (acts | np.isnan(solved.loss_kw)).reshape(place.shape)
+        stands = (np.cumsum(stops, axis=1) == 0) & (np.arange(ahead) < room[:, None])
+        done, trail = stands.sum(axis=1), run.positions[place[stands]]
         for name, whole in zip(Run._fields, run, strict=True):
-            whole[owner[stands.ravel()], step[stands]] = getattr(solved, name)[stands.ravel()]
-        done = stands.sum(axis=1)
-        last = np.arange(len(going)) * ahead + np.minimum(done, ahead - 1)
+            whole[place[stands]] = getattr(solved, name)[stands.ravel()]
+        is_known = np.isclose(trail, run.positions[place[stands]], 0, _SAME_POSITION, equal_nan=True).all(axis=1)
+        last = np.arange(len(going)) * ahead + np.minimum(done, room - 1)
         standing[going], at[going] = after[last], at[going] + done
-        rounds[going] = np.where((done < ahead) & ~acts[last], _MOST_ROUNDS, np.where(done, 0, rounds[going] + 1))
+        rounds[going] = np.where((done < room) & ~acts[last], _MOST_ROUNDS, np.where(done, 0, rounds[going] + 1))
         quiet = min(1 + 2 * int(np.median(done)), _LONGEST_LOOK_AHEAD)
-    return run
+
+        stays = at < (whose + 1) * steps
+        stays[runner[stands.ravel()][is_known]] = False
+        stays[np.flatnonzero(stays)[1:][np.diff(at[stays]) == 0]] = False  # It is overtaken.
+        whose, at, standing, rounds = whose[stays], at[stays], standing[stays], rounds[stays]
+    for candidate, stuck in zip(whose, at, strict=True):
+        for whole in (run.positions, run.loss_kw, run.extreme):
+            whole[stuck : (candidate + 1) * steps] = np.nan
+    return Run(*(whole.reshape(len(choices), steps, *whole.shape[1:]) for whole in run))
+
+
+def _without_old_openings(sweep: Sweep, table: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """Once a bank's dead time is over, when it opened no longer tells two states apart."""
+    opened_s = Positions.of(table, sweep.network).opened_s
+    opened_s[3600 * hours[:, None] - opened_s >= [bank.dead_time_s for bank in sweep.network.capacitors]] = -np.inf
+    return table
 
 
 def _act(

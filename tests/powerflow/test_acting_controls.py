@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from checked_study import Study
 from plain_opendss import write
-from regulated_feeder import CASES, case_text, day, lateral_bank, regulated_feeder, run, settled
+from regulated_feeder import CASES, bank, case_text, day, lateral_bank, regulated_feeder, run, settled
 
 from phaseswap_pp.powerflow.metrics import measure
 
@@ -76,3 +76,37 @@ def test_a_snapshot_has_the_base_of_opendss_and_then_taps_that_rest_within_a_ban
     ]
     given = settled(master, "set controlmode=off", moves, *edits)
     assert study.losses(choice)[0] == pytest.approx(given.loss_kw, rel=1e-6)
+
+
+def long_series(folder, text, hours=400):
+    """Loads that drift over the period, so that some taps keep a position for weeks."""
+    rng, hour = np.random.default_rng(0), np.arange(hours)
+    shapes = (
+        (0.6 + 0.25 * np.cos((hour - peak) * np.pi / 12)) * (1 - 0.3 * np.cos(hour * 2 * np.pi / hours))
+        for peak in (19, 15)
+    )
+    edits = "".join(
+        f"Edit LoadShape.{name} npts={hours} mult={(shape * rng.uniform(0.9, 1.1, hours)).round(3).tolist()}\n"
+        for name, shape in zip(("home", "shop"), shapes, strict=True)
+    )
+    master = write(folder, text.replace("daily=", "yearly=").replace("Set VoltageBases", f"{edits}Set VoltageBases"))
+    return master, Study(master, shapes="yearly", steps=hours)
+
+
+@pytest.mark.parametrize("case", ["everything", "highest phase", "export, to neutral"])
+def test_a_long_series_that_is_run_in_stretches_is_that_of_opendss(tmp_path, case):
+    master, study = long_series(tmp_path, case_text(case).replace("ctratio=1", "ctratio=1 deadtime=9000"))
+    choices = np.array([study.board.unchanged(), study.random_choice(1, moves=2)])
+    for choice, loss_kw in zip(choices, study.sweep.run(choices).loss_kw, strict=True):
+        plain = settled(master, redirect(study, choice, tmp_path)).run("set mode=yearly number=1 controlmode=static")
+        assert_same_day(study, choice, theirs := run(plain, ["solve"] * 400))
+        assert loss_kw == pytest.approx(theirs.loss_kw, rel=1e-5)
+
+
+def test_a_long_series_has_no_figures_from_the_step_at_which_opendss_hunts(tmp_path):
+    master, study = long_series(tmp_path, regulated_feeder(0, bank("type=kvar on=320 off=-40")))
+    settles = np.isfinite(study.sweep.run(study.board.unchanged()[None]).loss_kw[0])
+    assert 60 < settles.sum() == settles.argmin()
+    run(plain := settled(master).run("set mode=yearly number=1 controlmode=static"), ["solve"] * settles.sum())
+    with pytest.raises(Exception, match="Max Control Iterations"):
+        plain.run("solve")

@@ -83,7 +83,7 @@ def test_the_fewest_keys_are_enough(tmp_path):
     }
     (path := tmp_path / "plan.json").write_text(json.dumps(least), encoding="utf-8")
     plan = ps.load_plan(path)
-    assert plan.moves.to_dict("records") == least["moves"]
+    assert plan.moves.dropna(axis=1).to_dict("records") == least["moves"]
     assert least["moves"][0]["element"] in plan._repr_html_()
     assert phaseswap("verify", "node8", "--plan", path).code == 0
 

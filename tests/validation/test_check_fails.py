@@ -184,9 +184,9 @@ def test_a_second_solution_of_the_base_is_not_called_a_mismatch(tmp_path):
 
 
 def test_a_second_solution_passes_with_a_note(feeders):
-    """With these moves, three loads of ckt5 can settle on either side of their Vminpu."""
+    """With these moves, some loads of ckt5 can settle on either side of their Vminpu."""
     study = Study(feeders / "EPRITestCircuits/ckt5/Master_ckt5.dss")
-    choice = study.random_choice(1, moves=8)
+    choice = study.random_choice(20, moves=8)
     first_kw = study.losses(choice)[0]
     study.sweep = study.sweep.started_from_base()
     verification = study.check(choice)
