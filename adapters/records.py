@@ -47,12 +47,13 @@ def _entries(table: Table) -> list[Entry]:
 def read_records(table: Table, network: Network, warnings: list[str]) -> Records:
     """The customers of each load that the records change or divide."""
     rows, idle = _by_device(_entries(table), network, warnings)
-    records, doubtful = {}, []
+    records, doubtful, equal = {}, [], []
     for index, entries in rows.items():
         device, weights = network.devices[index], _weights(entries)
         present, total = phases_of(network, device), sum(weights)
         if entries[0].cells["share"] and not any(math.isclose(total, one, rel_tol=_ROUNDING) for one in (1, 100)):
             doubtful.append(f"{device.name} ({total:g})")
+        equal += [device.name] * (len(entries) > 1 and not entries[0].cells["share"])
         customers = [
             Customer(entry.cells["phase"] or present or PHASES, weight / total, entry.where)
             for entry, weight in zip(entries, weights, strict=True)
@@ -68,6 +69,7 @@ def read_records(table: Table, network: Network, warnings: list[str]) -> Records
     for names, message in (
         (unknown, "The records lack a phase for {}: that power stays on the model's phases."),
         (idle, "The records name {}, out of service or with no supply: they are left as they are."),
+        (equal, 'The records have several rows for {}, and no "share": each row takes an equal part of the load.'),
         (doubtful, "The shares of {} add up to neither 1 nor 100. Each whole load is divided in their proportion."),
     ):
         warnings += [message.format(listing(names))] * bool(names)

@@ -105,3 +105,9 @@ def test_an_ungrounded_feeder_gets_a_plan_as_good_as_greedy_in_opendss(tmp_path,
     assert ours <= greedy * (1 + 1e-6) < solved_kw(Plain(master))
     by_default = ps.optimize(master, max_moves=3, verify=False)
     assert by_default.saving_kw >= 0.999 * plan.saving_kw
+
+
+@pytest.mark.slow
+def test_loads_with_two_solutions_do_not_fail_a_sound_plan(feeders):
+    plan = ps.optimize(feeders / "EPRITestCircuits/ckt24/master_ckt24.dss")
+    assert plan.ok and plan.verification.passed and plan.saving_kw > 0

@@ -118,6 +118,8 @@ def test_what_the_records_leave_open_is_said():
     notes = Solved(net, records=records(("Flats", "A", 0.4), ("Ruin", "B", 1))).notes
     for words in ("lack a phase for load.0", "name Ruin, out of service", "load.1 (0.4) add up", "constant power"):
         assert words in notes
+    assert "equal part" not in notes
+    assert "several rows for load.1" in Solved(net, records=records(("Flats", "A"), ("Flats", "B"))).notes
 
 
 def test_a_lock_holds_every_customer_of_a_load():

@@ -277,3 +277,17 @@ def test_nem12_null_intervals_are_gaps(tmp_path):
     day = f"300,20250614,1,0,0,{'1,' * 45}V,,,20250616040000,\n400,1,1,A,,\n400,2,3,N,,\n400,4,48,A,,"
     (path := tmp_path / "a.csv").write_text(f"100,NEM12,202506160400,A,B\n200,north,E1,E1,E1,N1,M0,kWh,30,\n{day}\n900")
     assert warned(assert_reads(path, np.tile([2, 1], (48, 1))), "2 missing values")
+
+
+@pytest.mark.parametrize("header", ["H{}", "Hour {}", "{}"])
+def test_a_day_to_a_row_with_numbered_columns(header):
+    table = day_rows(readings())
+    table.columns = ["meter", "date", *(header.format(k) for k in range(1, 49))]
+    assert_reads(table, power_kw(readings()), profile_unit="kwh")
+
+
+def test_a_running_total_that_is_reset_leaves_a_gap():
+    rows = readings().assign(kWh=1.0)
+    totals = running_totals(rows).query("direction == 'import'").drop(columns="direction")
+    totals.loc[(totals.meter == "north") & (totals.time > TIMES[40]), "Cumulative kWh"] -= 5000
+    assert warned(assert_reads(totals, power_kw(rows)), "1 missing value")
