@@ -57,16 +57,13 @@ class Estimator:
         # A voltage between two phases depends on their angles too.
         self._size = 6 if any(len(tap.ports[0]) > 1 and tap.meters for tap in trunk.taps) else 3
         self._shapes = np.array([np.kron(np.eye(self._size // 3), np.ones((3, 3))), np.eye(self._size)])
-        self.read_meters()
+        usable = {index: tap.usable for index, tap in enumerate(trunk.taps) if tap.usable}
+        self.series, self._noise = Series.of_taps(usable)
         # Lines share their two variances, common to the phases and for each. A supply or regulator has its own.
         exposure = np.array([section.exposure for section in trunk.sections])
         self._group = np.where(exposure > 0, len(exposure), np.arange(len(exposure)))
         self._weight = np.where(exposure > 0, exposure / (exposure.sum() or 1), 1)
         self._variance = np.full((len(exposure) + 1, 2), float(np.median(list(self._noise.values()))))
-
-    def read_meters(self) -> None:
-        usable = {index: tap.usable for index, tap in enumerate(self.trunk.taps) if tap.usable}
-        self.series, self._noise = Series.of_taps(usable, self.scale)
 
     def score(self, *, rolls: bool = False) -> Scores:
         self._frames = self.trunk.frames(self.turn)

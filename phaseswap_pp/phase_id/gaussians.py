@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phaseswap_pp.phase_id.clusters import mean_of
-from phaseswap_pp.phase_id.trunk import Meter, Turn
+from phaseswap_pp.phase_id.readings import Meter, mean_of
+from phaseswap_pp.phase_id.trunk import Turn
 
 _TINY = 1e-6
 
@@ -62,7 +62,7 @@ class Series(NamedTuple):
     meters: int
 
     @classmethod
-    def of_taps(cls, taps: dict[int, list[Meter]], scale: float) -> tuple[dict[int, "Series"], dict[int, float]]:
+    def of_taps(cls, taps: dict[int, list[Meter]]) -> tuple[dict[int, "Series"], dict[int, float]]:
         """Also a first guess at the noise of each: its variance about the mean of the whole feeder."""
         volts = np.array([meter.volts for meters in taps.values() for meter in meters])
         common = mean_of(volts)
@@ -71,13 +71,13 @@ class Series(NamedTuple):
             volts = np.array([meter.volts for meter in meters])
             volts -= np.nanmean(volts - common, axis=1, keepdims=True)  # A mean over fewer steps is another mean.
             drops = np.array([np.broadcast_to(meter.drop, len(common)) for meter in meters])
-            quiet = 1 / (np.nanvar(volts + scale * drops - common, axis=1, keepdims=True) + _TINY)
+            quiet = 1 / (np.nanvar(volts + drops - common, axis=1, keepdims=True) + _TINY)
             weights = np.isfinite(volts) * quiet / quiet.sum()
             share = weights.sum(axis=0)
             columns = np.stack([(np.nan_to_num(each) * weights).sum(axis=0) for each in (volts, drops)], axis=1)
             columns /= np.where(share > 0, share, 1)[:, None]
             series[tap] = cls(columns, share if np.isnan(volts).any() else np.ones(1), len(meters))
-            noise[tap] = float(np.mean(share * (columns @ (1, scale) - common) ** 2)) + _TINY
+            noise[tap] = float(np.mean(share * (columns.sum(axis=1) - common) ** 2)) + _TINY
         return series, noise
 
     def message(self, reading: np.ndarray, noise: float) -> Message:

@@ -1,31 +1,29 @@
 """The phases of a list of meters, with no model of the street: from how their voltages move together."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from phaseswap_pp.errors import InputError, listing
 from phaseswap_pp.network.model import PHASES, THREE_PHASE
-from phaseswap_pp.phase_id import clusters, meter_checks
-from phaseswap_pp.phase_id.evidence import SURE, odds_of_record
-from phaseswap_pp.phase_id.readings import Readings
-from phaseswap_pp.phase_id.trunk import Meter, Port, Section, Tap, Trunk, reference_taps, rotations
-from phaseswap_pp.phase_id.verdicts import WEAK, Verdict, Verdicts, judge
+from phaseswap_pp.phase_id import meter_checks
+from phaseswap_pp.phase_id.evidence import LIKELY, SURE, WEAK
+from phaseswap_pp.phase_id.groups import NO_RECORD, Place, places
+from phaseswap_pp.phase_id.neighbours import Neighbours
+from phaseswap_pp.phase_id.readings import Meter, Readings, mean_of, named_channels
 from phaseswap_pp.results.phases import Identification, PhaseRow
 
 _LARGEST_SERVICE = 10  # Meters on a typical single-phase transformer, at most.
 _SAME_RECORD = 0.6  # Two meters have the same record a third of the time on three phases, and nearly always on one.
-_GROUP_ODDS = 5.0  # The log odds that some meters are on their group's phase, before their own records speak.
-_UNSEEN_RECORDS = 4  # One of them wrong: so a few that agree do not pass for faultless.
-_LIKELY = 3.0  # Odds of 20 to 1.
-_MOST = 0.75  # Of each group. With fewer in its largest part, the groups may be places rather than phases.
-_APART = "it is unlike most meters of its group, and too few records of the meters like it agree"
+_FEWEST_SETS = 3
+_PAIRS = ("AB", "BC", "AC")  # Without a neutral, channel A stands for AB, and so on.
+_APART = "it is unlike much of its group, which may hold more than one phase"
+_UNNAMED = "too few of the meters like it have records that agree"
 
 
 class Listed(NamedTuple):
@@ -34,9 +32,16 @@ class Listed(NamedTuple):
     transformer: str = ""
 
 
-class _Support(NamedTuple):
-    odds: float = 0.0
-    is_core: bool = False  # It is in the main part of one of three tight groups.
+class _Set(NamedTuple):
+    """Meters that must share a phase: one customer, those of a service transformer, or a reference channel."""
+
+    members: Sequence[Listed]
+    meters: list[Meter]
+    phase: str
+
+    @property
+    def usable(self) -> list[Meter]:
+        return [meter for meter in self.meters if not meter.fault]
 
 
 def listed_phases(name: str, records: Sequence[Listed], readings: Readings) -> Identification:
@@ -59,16 +64,11 @@ def listed_phases(name: str, records: Sequence[Listed], readings: Readings) -> I
             references[each.transformer if len(zones) > 1 else min(zones, default="")] += channels[each.meter]
     used = set(rows)
     for zone, members in zones.items():
-        taps = [_tap(own, channels) for own in members] + reference_taps(references[zone])
-        used.update(tap.meters[0].name for tap in taps)
-        verdicts = judge(Trunk([Section()], taps, readings.steps), _start(taps))
-        warnings += [f"No phase is sure{f' on {zone}' * bool(zone)}, since {verdicts.doubt}."] * bool(verdicts.doubt)
-        groups: dict[Port, str] = defaultdict(lambda: f"group {next(numbers)}")
-        supports = _supports(taps, verdicts)
-        for index, own in enumerate(members):
-            tap, verdict, support = taps[index], verdicts.taps[index], supports.get(index, _Support())
-            group = groups[tap.ports[verdict.best]] if verdict.is_nameless and verdict.is_grouped else ""
-            rows |= {each.meter: _row(each, channels[each.meter], tap, verdict, support, group) for each in own}
+        named = named_channels(references[zone])
+        used.update(meter.name for meter in named)
+        sets = [_Set(own, [m for each in own for m in channels[each.meter]], _commonest(own)) for own in members]
+        rows |= {row.element: row for row in _zone_rows(sets, named, numbers)}
+        warnings += [f"A channel of {meter.name} is not used: {meter.fault}." for meter in named if meter.fault]
     if unused := [name for name, own in channels.items() if own and name not in used]:
         warnings.append(
             f"The voltages of {listing(unused)} are not used. A single-phase meter needs a row in the records, and a "
@@ -98,59 +98,46 @@ def _are_services(records: Sequence[Listed]) -> bool:
     return len(sizes) > THREE_PHASE and median(sizes) <= _LARGEST_SERVICE and alike >= _SAME_RECORD * pairs
 
 
-def _tap(members: Sequence[Listed], channels: dict[str, list[Meter]]) -> Tap:
+def _commonest(members: Sequence[Listed]) -> str:
     recorded = Counter(each.phase for each in members if each.phase)
-    port = tuple(PHASES.index(letter) for letter in max(recorded, key=recorded.__getitem__, default="A"))
-    meters = [meter for each in members for meter in channels[each.meter]]
-    return Tap(0, rotations(port), meters, has_record=bool(recorded))
+    return max(recorded, key=recorded.__getitem__, default="")
 
 
-def _start(taps: Sequence[Tap]) -> np.ndarray:
-    """The records; and k-means on the voltages' changes where there are none, or all say the same."""
-    start = np.zeros(len(taps), dtype=int)
-    read = [index for index, tap in enumerate(taps) if tap.usable and len(tap.ports[0]) == 1]
-    is_telling = len({taps[index].ports[0] for index in read if taps[index].has_record}) > 1
-    open_ = [index for index in read if not (taps[index].has_record and (is_telling or taps[index].is_reference))]
-    if not open_ or len(read) <= THREE_PHASE:
-        return start
-    cluster = dict(
-        zip(read, clusters.three_clusters(np.array([taps[index].usable[0].volts for index in read])), strict=True)
-    )
-    votes = np.zeros((3, 3))
-    for index in read:
-        votes[cluster[index], taps[index].ports[0][0]] += taps[index].has_record
-    phase_of = linear_sum_assignment(votes, maximize=True)[1]
-    start[open_] = [taps[index].ports.index((phase_of[cluster[index]],)) for index in open_]
-    return start
+def _zone_rows(sets: list[_Set], references: list[Meter], numbers: Iterator[int]) -> Iterator[PhaseRow]:
+    widths = Counter(len(each.phase) for each in sets)
+    names = _PAIRS if widths[2] > widths[1] else tuple(PHASES)
+    for meter in (meter for each in sets if each.phase not in ("", *names) for meter in each.meters):
+        meter.fault = meter.fault or "it is wired otherwise than most meters, so it cannot be compared with them"
+    found = _placed([*sets, *(_Set((), [meter], names[meter.phase or 0]) for meter in references)], names)
+    groups: dict[int, str] = defaultdict(lambda: f"group {next(numbers)}")
+    for each in sets:
+        for listed in each.members:
+            own = [meter for meter in each.meters if meter.name == listed.meter]
+            meter = next((meter for meter in own if not meter.fault), own[0])
+            if meter not in found:
+                yield _kept(listed, meter.fault or meter_checks.TOO_FEW)
+            else:
+                yield _row(listed, meter, *found[meter], names, groups)
 
 
-def _supports(taps: Sequence[Tap], verdicts: Verdicts) -> dict[int, _Support]:
-    """For each tap that was placed, what the records of the taps most like it say of its group's phase."""
-    placed = np.array([index for index, verdict in verdicts.taps.items() if verdict.expected.size], dtype=int)
-    if not placed.size:
+def _placed(sets: list[_Set], names: Sequence[str], *, check: bool = True) -> dict[Meter, tuple[Place, np.ndarray]]:
+    """The place of each usable meter's set, and the voltage that each group would give it. Sets the meters' faults."""
+    sets = [each for each in sets if each.usable]
+    if len(sets) < _FEWEST_SETS:
         return {}
-    ports = [taps[index].ports[verdicts.taps[index].best] for index in placed]
-    groups = [np.flatnonzero([each == port for each in ports]) for port in set(ports)]
-    volts = np.array([clusters.mean_of(np.array([m.volts for m in taps[index].usable]), np.nan) for index in placed])
-    found = clusters.tight_parts(volts, groups)
-    is_tight = all(len(parts[0]) >= _MOST * len(group) for parts, group in zip(found, groups, strict=True))
-    supports: dict[int, _Support] = {}
-    for parts, group in zip(found, groups, strict=True):
-        for part in parts:
-            is_core = is_tight and part is parts[0]
-            voters = [taps[index] for index in placed[group if is_core else part] if taps[index].has_record]
-            odds = _GROUP_ODDS + _vote(voters, ports[part[0]], verdicts.record_odds)
-            supports |= dict.fromkeys(placed[part].tolist(), _Support(odds, is_core))
-    return supports
-
-
-def _vote(voters: Sequence[Tap], port: Port, most_odds: float) -> float:
-    """The log odds of a port against the next. Records that disagree count less: their meters may not share a phase."""
-    errors = (sum(tap.ports[0] != port for tap in voters) + 1) / (len(voters) + _UNSEEN_RECORDS)
-    odds, votes = min(most_odds, odds_of_record(errors)), defaultdict[Port, float](float)
-    for tap in voters:
-        votes[tap.ports[0]] += SURE if tap.is_reference else odds
-    return votes.pop(port, 0.0) - max(votes.values(), default=0.0)
+    neighbours = Neighbours(np.array([mean_of(np.array([m.volts for m in each.usable]), np.nan) for each in sets]))
+    records = np.array([names.index(each.phase) if each.phase else NO_RECORD for each in sets])
+    found = {}
+    for each, place in zip(sets, places(neighbours, records, np.array([not s.members for s in sets])), strict=True):
+        mixes = place.comparison.mixes
+        expected = np.tile(neighbours.common, (len(mixes) or 1, 1))
+        for row, group in enumerate(sorted(mixes, key=lambda group: group != place.group)):
+            expected[row, place.comparison.steps] += mixes[group].volts
+        for meter in each.usable:
+            found[meter] = place, expected
+            if check:  # Only a meter among others of its transformer can be told that it follows another phase.
+                meter.fault = meter_checks.fault_of(meter.volts, expected[: None if each.meters[1:] else 1], 0)
+    return _placed(sets, names, check=False) if any(meter.fault for meter in found) else found
 
 
 def _kept(listed: Listed, note: str) -> PhaseRow:
@@ -159,20 +146,19 @@ def _kept(listed: Listed, note: str) -> PhaseRow:
     )
 
 
-def _row(listed: Listed, meters: list[Meter], tap: Tap, verdict: Verdict, support: _Support, group: str) -> PhaseRow:
-    """`group` is a name for its tap's group, in case that the records give none."""
-    if all(meter.fault for meter in meters):
-        return _kept(listed, meters[0].fault)
-    row = replace(_kept(listed, verdict.doubt or WEAK), evidence=verdict.shown)
+def _row(
+    listed: Listed, meter: Meter, place: Place, expected: np.ndarray, names: Sequence[str], groups: dict[int, str]
+) -> PhaseRow:
+    if not meter_checks.follows(meter.volts, expected[0]):
+        return _kept(listed, meter_checks.NO_SIGNAL)
     # Its transformer's phase is its own only if its own voltage says so too.
-    own = [meter.volts for meter in meters if not meter.fault and tap.meters[1:]]
-    if not verdict.is_grouped or not all(meter_checks.confirms(each, verdict.expected, verdict.best) for each in own):
-        return row
-    if verdict.is_nameless and (support.is_core or not listed.phase):
-        return replace(row, found=group, sure=support.is_core, note=_APART * (not support.is_core))
-    note = verdict.doubt or _APART * (support.odds < SURE)
-    is_likely = verdict.option == verdict.best and support.odds >= _LIKELY
-    found = "".join(PHASES[phase] for phase in tap.ports[verdict.best]) if is_likely else listed.phase
-    return replace(
-        row, found=found, sure=not note, note=note, evidence=min(row.evidence, round(max(support.odds, 0), 1))
-    )
+    if listed.transformer and not meter_checks.confirms(meter.volts, expected, 0):
+        return _kept(listed, WEAK)
+    is_sure = bool(place.is_core and place.firm >= SURE)
+    if place.phase == NO_RECORD and (is_sure or (not listed.phase and place.firm >= LIKELY)):
+        row = _kept(listed, "" if is_sure else _APART if place.firm >= SURE else WEAK)
+        return replace(row, found=groups[place.group], sure=is_sure, evidence=round(float(place.firm), 1))
+    evidence = max(0.0, float(min(place.firm, place.named)))
+    note = WEAK if place.firm < SURE else _UNNAMED if evidence < SURE else ""
+    found = names[place.phase] if place.is_likely else listed.phase
+    return replace(_kept(listed, note), found=found, sure=not note, evidence=round(evidence, 1))

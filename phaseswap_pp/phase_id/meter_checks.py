@@ -12,7 +12,9 @@ _SLOPE_RANGE = 0.25  # How much more or less than its neighbours a meter may swi
 _NEAR = 0.7  # Of the way from one phase's voltage to another's.
 _LONGEST_SHIFT = 100  # Steps: a day of quarter hours.
 
-FITS_NO_PHASE = "it fits no phase: it may be on another transformer or feeder"
+_FITS_NO_PHASE = "it fits no phase: it may be on another transformer or feeder"
+NO_SIGNAL = "its voltage does not move with the others': it varies too little, or is not from this feeder"
+TOO_FEW = "too few meters have voltages that can be compared"
 
 
 def as_changes(readings: np.ndarray) -> tuple[np.ndarray, str]:
@@ -33,7 +35,7 @@ def fault_of(volts: np.ndarray, expected: np.ndarray, option: int) -> str:
         return f"its clock seems to be {abs(shift)} step{'s' * (abs(shift) > 1)} {'ahead' if shift > 0 else 'behind'}"
     slope, error = _slope(volts, expected[option])
     if slope + _CHANCE * error < 1 - _SLOPE_RANGE:
-        return FITS_NO_PHASE
+        return _FITS_NO_PHASE
     for rival in set(range(len(expected))) - {option}:
         slope, error = _slope(volts - expected[rival], expected[option] - expected[rival])
         if slope + _CHANCE * error < _SLOPE_RANGE:

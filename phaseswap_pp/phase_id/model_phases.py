@@ -11,8 +11,8 @@ from phaseswap_pp.network.survey import survey
 from phaseswap_pp.network.swap_points import SwapPoint
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.phase_id.model_trunks import ModelTrunk, Reducer
-from phaseswap_pp.phase_id.readings import Readings
-from phaseswap_pp.phase_id.trunk import STRAIGHT, Meter, Port, Turn, turned
+from phaseswap_pp.phase_id.readings import Meter, Readings
+from phaseswap_pp.phase_id.trunk import STRAIGHT, Port, Turn, turned
 from phaseswap_pp.phase_id.verdicts import Verdict, Verdicts, judge
 from phaseswap_pp.results.phases import Identification, PhaseRow
 from phaseswap_pp.results.records import Correction, Part

@@ -11,8 +11,8 @@ from phaseswap_pp.network.model import THREE_PHASE, TWO_PHASE
 from phaseswap_pp.network.swap_points import SwapPoint
 from phaseswap_pp.network.tree import ROOT, FeederTree
 from phaseswap_pp.phase_id import impedances
-from phaseswap_pp.phase_id.readings import Readings
-from phaseswap_pp.phase_id.trunk import STRAIGHT, Meter, Port, Section, Tap, Trunk, Turn, reference_taps, turned
+from phaseswap_pp.phase_id.readings import Meter, Readings
+from phaseswap_pp.phase_id.trunk import STRAIGHT, Port, Section, Tap, Trunk, Turn, reference_taps, turned
 
 
 @dataclass(eq=False)

@@ -1,6 +1,7 @@
 """The meters' voltages and powers, on one clock."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -11,10 +12,21 @@ from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.model import NO_PHASE
 from phaseswap_pp.network.series import Series
 from phaseswap_pp.phase_id.meter_checks import as_changes
-from phaseswap_pp.phase_id.trunk import Meter
 
 MOST_STEPS = 3000  # Two months of half hours. More adds little but time, and the chance that a phase has changed.
 _SLACK = 1e-6  # Of a step.
+
+
+@dataclass(eq=False)
+class Meter:
+    """One voltage channel."""
+
+    name: str
+    volts: np.ndarray  # In percent about their mean, and NaN in a gap.
+    fault: str = ""  # Why its readings are not used, if so.
+    device: int | None = None  # The load that it is on, if the model has it.
+    phase: int | None = None  # As the file names the channel. Only a three-phase meter can know it.
+    drop: np.ndarray | float = 0.0  # From its tap to the meter, as the model predicts it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +44,19 @@ class Readings:
             return None
         active, reactive = (demand.values[:, columns[legs]] for columns in (demand.p_column, demand.q_column))
         return active @ demand.scale[legs].real + 1j * (reactive @ demand.scale[legs].imag)
+
+
+def named_channels(meters: Iterable[Meter]) -> list[Meter]:
+    """Those whose phase is known. A meter with one channel calls it L1, whichever phase it is on."""
+    named = [meter for meter in meters if meter.phase is not None]
+    channels = Counter(meter.name for meter in named)
+    return [meter for meter in named if channels[meter.name] > 1]
+
+
+def mean_of(volts: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
+    """Over the meters that have a reading at each step."""
+    count = np.isfinite(volts).sum(axis=0)
+    return np.where(count, np.nansum(volts, axis=0) / np.maximum(count, 1), otherwise)
 
 
 def line_up(voltages: MeterVoltages, demand: Series | None) -> Readings:

@@ -3,36 +3,36 @@
 import numpy as np
 
 from phaseswap_pp.phase_id.estimator import ROLLS, Estimator, Scores
-from phaseswap_pp.phase_id.evidence import SURE, against_rivals, odds_of_record, weigh
+from phaseswap_pp.phase_id.evidence import LIKELY, NAMING_ERRORS, SURE, against_rivals, odds_of_record, weigh
 from phaseswap_pp.phase_id.trunk import Trunk, Turn, turned
 
 _FEWEST_ROUNDS, _MOST_ROUNDS = 5, 30  # The variances need the first few.
 _TYPICAL_ERRORS = 0.1  # About 9 % of records were wrong on the feeder of Blakely, Reno and Feng (2019).
-NAMING_ERRORS = 0.15  # At least this share is taken as wrong where records alone name a group.
-_ROLL_MARGIN = 3.0  # Odds of 20 to 1.
 
 
 class Labels:
     def __init__(self, trunk: Trunk) -> None:
         self.trunk, self.estimator = trunk, Estimator(trunk)
         self.scores = Scores()
+        self._round = 0
         self._rng = np.random.default_rng(0)
 
-    def settle(self) -> None:
-        """Ends with scores, rolls included, that belong to the last labels."""
+    def settle(self, rounds: int = _MOST_ROUNDS) -> bool:
+        """Ends with scores, rolls included, that belong to the last labels. Says whether those are at rest."""
         is_quiet = False
-        for round_ in range(1, _MOST_ROUNDS):
-            self.scores = self.estimator.score(rolls=is_quiet)
-            moved = self._move(everything=round_ < _FEWEST_ROUNDS)
+        for _ in range(1, rounds):
+            self.scores, self._round = self.estimator.score(rolls=is_quiet), self._round + 1
+            moved = self._move(everything=self._round < _FEWEST_ROUNDS)
             if is_quiet and not moved and not self._roll():
-                return
-            is_quiet = not moved and round_ >= _FEWEST_ROUNDS
+                return True
+            is_quiet = not moved and self._round >= _FEWEST_ROUNDS
         self.scores = self.estimator.score(rolls=True)
+        return False
 
     def record_odds(self, least_errors: float = 0.0) -> float:
         """The log odds of a record against one other phase, by how many of them are wrong so far."""
         taps, estimator = self.trunk.taps, self.estimator
-        wrong = [estimator.port[tap] != 0 for tap in estimator.series if taps[tap].has_record and taps[tap].ports[1:]]
+        wrong = [estimator.port[tap] != 0 for tap in estimator.series if taps[tap].ports[1:]]
         errors = max((sum(wrong) + 1) / (len(wrong) + 1 / _TYPICAL_ERRORS), least_errors)
         return odds_of_record(errors)
 
@@ -46,7 +46,7 @@ class Labels:
         priors = np.zeros((len(trunk.sections), len(ROLLS)))
         for index in estimator.series:
             tap = trunk.taps[index]
-            if tap.has_record and trunk.sections[tap.section].three_phase:
+            if trunk.sections[tap.section].three_phase:
                 now, weight = (
                     tap.ports[estimator.port[index]],
                     SURE * self.is_placed(index) if tap.is_reference else odds,
@@ -64,8 +64,7 @@ class Labels:
         """Neighbours that all move at once can trade places for ever, so after the first rounds only some do."""
         estimator, odds = self.estimator, self.record_odds()
         wanted = [
-            (estimator.port, tap, *_best(scores, estimator.port[tap], odds * self.trunk.taps[tap].has_record))
-            for tap, scores in self.scores.taps.items()
+            (estimator.port, tap, *_best(scores, estimator.port[tap], odds)) for tap, scores in self.scores.taps.items()
         ]
         for section, scores in self.scores.laterals.items():
             best, gain = _best(scores, estimator.turn[section], odds)
@@ -84,14 +83,14 @@ class Labels:
     def _roll(self) -> bool:
         """Meters that are all wrong in the same way bear each other out, so they are tried together."""
         priors = self.roll_priors()
-        gains = [(priors[0, roll] + _ROLL_MARGIN * (priors[0, roll] > 0), 0, roll) for roll in range(len(ROLLS))]
+        gains = [(priors[0, roll] + LIKELY * (priors[0, roll] > 0), 0, roll) for roll in range(len(ROLLS))]
         for section, scores in self.scores.rolls.items():
             roll = int((scores.sum(axis=1) + priors[section]).argmax())
             gains.append((weigh(scores[roll] - scores[0]).likely + priors[section, roll], section, roll))
         gain, section, roll = max(gains)
-        if gain > _ROLL_MARGIN:
+        if gain > LIKELY:
             self._turn_behind(section, ROLLS[roll])
-        return bool(gain > _ROLL_MARGIN)
+        return bool(gain > LIKELY)
 
     def _turn_behind(self, first: int, roll: Turn) -> None:
         trunk, estimator, stack = self.trunk, self.estimator, [first]

@@ -3,29 +3,18 @@
 Voltages are changes about their mean, in percent. Powers are changes too, in volt-amps.
 """
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
+
+from phaseswap_pp.phase_id.readings import Meter, named_channels
 
 Port = tuple[int, ...]  # One phase, to neutral; or two, between which something is wired.
 Turn = tuple[int, ...]  # The phases that A, B and C are really on.
 
 STRAIGHT: Turn = (0, 1, 2)
 POSITIVE_SEQUENCE = np.exp(-2j * np.pi / 3 * np.arange(3))
-
-
-@dataclass(eq=False)
-class Meter:
-    """One voltage channel."""
-
-    name: str
-    volts: np.ndarray  # NaN in a gap.
-    fault: str = ""  # Why its readings are not used, if so.
-    device: int | None = None  # The load that it is on, if the model has it.
-    phase: int | None = None  # As the file names the channel. Only a three-phase meter can know it.
-    drop: np.ndarray | float = 0.0  # From its tap to the meter, as the model predicts it.
 
 
 @dataclass(eq=False)
@@ -47,7 +36,6 @@ class Tap:
     ports: tuple[Port, ...]  # Where it might be, the recorded one first.
     meters: list[Meter] = field(default_factory=list)
     power: np.ndarray | None = None
-    has_record: bool = True
     is_reference: bool = False  # A channel whose phase is known.
 
     @property
@@ -88,14 +76,12 @@ def turned(phases: tuple[int, ...], turn: Turn) -> tuple[int, ...]:
 
 def reference_taps(meters: Iterable[Meter], *, is_delta: bool = False) -> list[Tap]:
     """The named channels of three-phase meters. Without a neutral, A stands for AB, and so on."""
-    named = [meter for meter in meters if meter.phase is not None]
-    channels = Counter(meter.name for meter in named)  # A meter with one calls it L1, whichever phase it is on.
+    phases = {meter: meter.phase or 0 for meter in named_channels(meters)}
     return [
-        Tap(0, rotations((meter.phase, (meter.phase + 1) % 3)[: 1 + is_delta]), [meter], is_reference=True)
-        for meter in named
-        if meter.phase is not None and channels[meter.name] > 1
+        Tap(0, _rotations((phase, (phase + 1) % 3)[: 1 + is_delta]), [meter], is_reference=True)
+        for meter, phase in phases.items()
     ]
 
 
-def rotations(port: Port) -> tuple[Port, ...]:
+def _rotations(port: Port) -> tuple[Port, ...]:
     return tuple(tuple(sorted((phase + turn) % 3 for phase in port)) for turn in range(3))

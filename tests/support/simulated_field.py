@@ -24,6 +24,7 @@ class Field(NamedTuple):
     recorded: pd.Series
     true: pd.Series
     rewired: dict  # The commands that make the records true, by element.
+    loss_kw: float  # The mean.
 
 
 def wander(rng, shape, step_hours, hours=3.5):
@@ -91,7 +92,7 @@ class Simulator:
                 self.dss.Text.Command(command)
 
     def taps(self, kind):
-        """The elements of a class that take one phase of a three-phase bus, and do not lead to another."""
+        """The elements of a class that take one or two phases of a three-phase bus, and do not lead to another."""
         nodes = defaultdict(set)
         for name in self.dss.Circuit.AllNodeNames():
             nodes[name.partition(".")[0]].add(name.partition(".")[2])
@@ -100,7 +101,7 @@ class Simulator:
             if name.startswith(f"{kind}.") and self.dss.Circuit.SetActiveElement(name) >= 0:
                 element = self.dss.CktElement
                 near, *far = (nodes[bus.partition(".")[0]] for bus in element.BusNames())
-                if element.Enabled() and element.NumPhases() == 1 and near >= set("123"):
+                if element.Enabled() and element.NumPhases() <= (2 if kind == "Line" else 1) and near >= set("123"):
                     carries = np.abs(element.Powers()).max() > 0.1
                     if carries and all(len(bus) < 3 for bus in far) and (far or 0 in element.NodeOrder()):
                         found.append(name)
@@ -108,10 +109,11 @@ class Simulator:
 
     def rewire(self, name, turns):
         self.dss.Circuit.SetActiveElement(name)
-        bus, node = self.dss.CktElement.BusNames()[0].partition(".")[0], self.dss.CktElement.NodeOrder()[0]
-        landing = f"{bus}.{(node - 1 + turns) % 3 + 1}"
+        bus, *nodes = self.dss.CktElement.BusNames()[0].split(".")
+        nodes = [(int(node) - 1 + turns) % 3 + 1 if node in "123" else node for node in nodes]
+        landing = ".".join(map(str, [bus, *nodes]))
         if name.startswith("Load."):
-            self.ends[name[5:]][0] = landing
+            self.ends[name[5:]][: len(nodes)] = [f"{bus}.{node}" for node in nodes]
         self.run(command := f"Edit {name} {'wdg=1 bus' if name.startswith('Transformer.') else 'bus1'}={landing}")
         return command
 
@@ -153,12 +155,15 @@ class Simulator:
             )
 
 
-def simulate(master, head, seed, *, steps, step_hours, wrong, demand=households, share=1.0, drift=0.008, unequal=0.003):
+def simulate(
+    master, head, seed, *, steps, step_hours, wrong, moves=(), demand=households, share=1.0, drift=0.008, unequal=0.002
+):
     """The field behind a master, whose phases are the records.
 
     `wrong` says how many elements of each class are really on another phase, or how far named ones are turned. Lines
     are 0.8 to 1.4 times as long as recorded, and power factors 0.9 to 1. Loads draw `share` of their kW times `demand`.
-    The supply drifts by `drift` per unit, and each of its phases by a further `unequal`.
+    The supply drifts by `drift` per unit, and each of its phases by a further `unequal`. `moves` are pairs of a
+    load and the phase that a crew puts it on.
     """
     rng, field = np.random.default_rng(seed), Simulator(master, head)
     dss, recorded = field.dss, field.phases()
@@ -173,6 +178,8 @@ def simulate(master, head, seed, *, steps, step_hours, wrong, demand=households,
         dss.Lines.Name(name)
         dss.Lines.Length(length * rng.uniform(0.8, 1.4))
     true = field.phases()
+    for name, phase in moves:
+        field.rewire(name, "ABC".index(phase) - "ABC".index(true[name.removeprefix("Load.")]))
 
     rated = {load.Name(): share * load.kW() for load in dss.Loads}
     use = demand(rng, steps, len(rated), step_hours)
@@ -182,15 +189,16 @@ def simulate(master, head, seed, *, steps, step_hours, wrong, demand=households,
     supply = drift * wander(rng, (steps, 1), step_hours) + unequal * wander(rng, (steps, 3), step_hours)
     field.drift(1 + supply, step_hours)
     field.run("solve", f"set mode=yearly stepsize={step_hours}h number=1 controlmode=static")
-    read, volts = field.reader(), []
+    read, volts, loss_kw = field.reader(), [], 0.0
     for _ in range(steps):
         with contextlib.suppress(opendssdirect.DSSException):  # A capacitor that hunts still leaves a solution.
             dss.Solution.Solve()
         volts.append(abs(read()))
+        loss_kw += dss.Circuit.Losses()[0] / 1000 / steps
     times = pd.date_range("2025-01-13", periods=steps, freq=pd.Timedelta(hours=step_hours), name="time")
     volts = pd.DataFrame(volts, times, [*field.ends, *"ABC"])
     kw = pd.DataFrame(use * list(rated.values()), times, list(rated))
-    return Field(volts.iloc[:, :-3], kw, volts.iloc[:, -3:], recorded, true, rewired)
+    return Field(volts.iloc[:, :-3], kw, volts.iloc[:, -3:], recorded, true, rewired, loss_kw)
 
 
 def metered(field, seed, *, noise=0.005, unmetered=0, resolution=0.1, gaps=0.0):
@@ -204,3 +212,44 @@ def metered(field, seed, *, noise=0.005, unmetered=0, resolution=0.1, gaps=0.0):
     slow = wander(rng, volts.shape, 1, hours=20)
     is_gap |= slow < np.quantile(slow, gaps / 2)
     return ((volts / resolution).round() * resolution).mask(is_gap, 0.0), field.kw.drop(columns=without).round(3)
+
+
+def shuffled(volts, seed):
+    """Each meter's readings in an order of its own."""
+    return pd.DataFrame(np.random.default_rng(seed).permuted(volts.to_numpy(), axis=0), volts.index, volts.columns)
+
+
+def shuffled_steps(volts, seed):
+    return volts.sample(frac=1, random_state=seed).set_axis(volts.index)
+
+
+def shuffled_names(volts, seed):
+    return volts.sample(frac=1, random_state=seed, axis=1).set_axis(volts.columns, axis=1)
+
+
+def wrong_clocks(volts, seed):
+    """Five meters are two or four steps off."""
+    rng = np.random.default_rng([seed, 3])
+    off = rng.choice(volts.columns, 5, replace=False)
+    return volts.assign(**{name: np.roll(volts[name], rng.choice([-4, -2, 2, 4])) for name in off})
+
+
+def by_meter(rows, recorded, true):
+    """The phase that the rows of `identify` give each meter, and whether it is sure. The narrowest row speaks.
+
+    A group stands for the phase that most of its meters are on, unless a larger group has taken that.
+    """
+    found, sure = recorded.copy(), pd.Series(False, recorded.index)
+    for row in sorted(rows.itertuples(), key=lambda row: (-len(row.meters), -len(row.recorded))):
+        for meter in (meter for meter in row.meters if meter in recorded.index):
+            if row.kind != "meter":
+                found[meter] = "".join(sorted(recorded[meter].translate(str.maketrans(row.recorded, row.found))))
+            elif row.found != row.recorded or not row.found:
+                found[meter] = row.found
+            sure[meter] = row.sure
+    taken = set()
+    for group in found[found.str.startswith("group")].value_counts().index:
+        phase = true[found == group].mode()[0]
+        found[found == group] = group if phase in taken else phase
+        taken.add(phase)
+    return found, sure
