@@ -51,6 +51,8 @@ def read_voltages(source: Table, inputs: Inputs, network: Network | None, meters
     live = grouped((c for c in readings.channels if (c.values > 0).any()), lambda c: (c.meter, c.tag.phases))
     if not live:
         raise InputError(f"{readings.source} has no voltage above zero.")
+    heard = {meter for meter, _ in live}  # One with nothing but zeros is kept, so that its row can say so.
+    live |= {(c.meter, ""): [c] for c in readings.channels if c.meter not in heard}
     values = np.column_stack([grid.place(channels, hold=False) for channels in live.values()])
     grid.warn()
     if zeros:
