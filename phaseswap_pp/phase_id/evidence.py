@@ -7,6 +7,8 @@ import numpy as np
 SURE = 12.0  # Odds of 160,000 to 1, and four standard errors. docs/identify.md says how that fares.
 LIKELY = 3.0  # Odds of 20 to 1.
 NAMING_ERRORS = 0.15  # At least this share of records is taken as wrong where they alone name a phase.
+# Records are independent, so their odds need no allowance for a wrong model. Sure takes 3,000 to 1: four records more.
+FIRM_PER_RECORD_ODDS = SURE / 8
 WEAK = "the evidence is weak: the phases differ too little here, or there is too little data"
 _STANDARD_ERRORS = 4.0
 _FEWEST_BLOCKS = 8

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phaseswap_pp.phase_id.evidence import LIKELY, NAMING_ERRORS, SURE, odds_of_record
+from phaseswap_pp.phase_id.evidence import FIRM_PER_RECORD_ODDS, LIKELY, NAMING_ERRORS, SURE, odds_of_record
 from phaseswap_pp.phase_id.neighbours import GROUPS, Comparison, Neighbours
 
 NO_RECORD = -1
@@ -48,7 +48,7 @@ def places(neighbours: Neighbours, records: np.ndarray, is_reference: np.ndarray
         else:
             is_likely = False
         phase = votes.phases[group] if margin >= LIKELY else NO_RECORD
-        named = min(margin, _IN_ITS_GROUP + votes.of(own, group))
+        named = min(FIRM_PER_RECORD_ODDS * margin, _IN_ITS_GROUP + votes.of(own, group))
         if (
             firm[row]
             and records[row] not in (NO_RECORD, phase)

@@ -7,7 +7,16 @@ import numpy as np
 
 from phaseswap_pp.phase_id import meter_checks
 from phaseswap_pp.phase_id.estimator import ROLLS
-from phaseswap_pp.phase_id.evidence import LIKELY, SURE, WEAK, Evidence, against_rivals, odds_of_record, weigh
+from phaseswap_pp.phase_id.evidence import (
+    FIRM_PER_RECORD_ODDS,
+    LIKELY,
+    SURE,
+    WEAK,
+    Evidence,
+    against_rivals,
+    odds_of_record,
+    weigh,
+)
 from phaseswap_pp.phase_id.relabel import Labels
 from phaseswap_pp.phase_id.trunk import Port, Trunk, turned
 
@@ -105,8 +114,8 @@ class _Judge:
             if index in self.estimator.series
         }
         self.on_phase = Counter(phase for port in self.ports.values() for phase in port)
-        self.priors = labels.roll_priors()
-        self.named = _by_phase([Evidence(-prior, -prior) for prior in self.priors[0]])
+        self.by_records = -labels.roll_priors()[..., None] * Evidence(1, FIRM_PER_RECORD_ODDS)
+        self.named = _by_phase(self.by_records[0])
 
     def verdicts(self) -> Verdicts:
         """A tap is no surer than each stretch of trunk before it: all behind one might be wrong together."""
@@ -116,8 +125,8 @@ class _Judge:
             held = before[section.parent]
             if index in scores.rolls:
                 rolls = scores.rolls[index]
-                against = np.array([weigh(rolls[0] - each) for each in rolls]) - self.priors[index][:, None]
-                held = np.minimum(held, _by_phase([Evidence(*each) for each in against]))
+                against = np.array([weigh(rolls[0] - each) for each in rolls]) + self.by_records[index]
+                held = np.minimum(held, _by_phase(against))
             elif index in scores.laterals:
                 option = int(self.estimator.turn[index])
                 own = against_rivals(scores.laterals[index], option, self.odds)
@@ -135,11 +144,11 @@ class _Judge:
     def _of_tap(self, index: int, held: Evidence) -> Verdict:
         option, scores, odds = int(self.estimator.port[index]), self.labels.scores.taps[index], self.odds
         own, objection = against_rivals(scores, option, odds), self._objection(index, option)
-        named = self.named[list(self.ports[index]), 0].min()
+        named = Evidence(*self.named[list(self.ports[index])].min(axis=0))
         evidence = min(own.firm, held.firm)
-        doubt = WEAK if own.firm < SURE else _UNNAMED if named < SURE else WEAK if evidence < SURE else ""
+        doubt = WEAK if own.firm < SURE else _UNNAMED if named.firm < SURE else WEAK if evidence < SURE else ""
         beats_record = weigh(scores[option] - scores[0]).likely >= self.bar and held.likely >= 0
-        is_likely = beats_record and named >= LIKELY and (not objection or self.trunk.has_powers)
+        is_likely = beats_record and named.likely >= LIKELY and (not objection or self.trunk.has_powers)
         return Verdict(option * is_likely, evidence, objection or doubt)
 
     def _objection(self, index: int, option: int) -> str:
@@ -152,8 +161,8 @@ class _Judge:
         return "" if meter_checks.confirms(volts, expected, option) else WEAK
 
 
-def _by_phase(against: list[Evidence]) -> np.ndarray:
-    """From the evidence against each of ROLLS, the least against any that moves a phase: a row for each phase."""
+def _by_phase(against: np.ndarray) -> np.ndarray:
+    """From the Evidence against each of ROLLS, the least against any that moves a phase: a row for each phase."""
     return np.array(
         [np.min([each for each, roll in zip(against, ROLLS, strict=True) if roll[k] != k], axis=0) for k in range(3)]
     )

@@ -37,7 +37,8 @@ def test_corrections_are_kept_apart_from_moves(master, field, study):
     assert "Load.house4" in printed
     wanted = field.true.copy()
     for move in plan.to_dict()["moves"]:
-        assert move["from"] == field.true[name := move["element"].removeprefix("Load.")]
+        name = move["element"].removeprefix("Load.")
+        assert move["from"] == field.true[name]
         wanted[name] = move["to"]
     assert not wanted.equals(field.true)
     assert phases_after(master, out / "moves.dss").equals(wanted)
