@@ -80,11 +80,16 @@ class Simulator:
             self.dss = opendssdirect.NewContext()
         self.head = head
         self.run(f'redirect "{master}"', "set maxiter=100 maxcontroliter=200 tolerance=1e-6", "solve")
-        self.ends = {}
-        for load in self.dss.Loads:
-            if load.Phases() == 1:
-                bus = self.dss.CktElement.BusNames()[0].partition(".")[0]
-                self.ends[load.Name()] = [f"{bus}.{node}" for node in self.dss.CktElement.NodeOrder()]
+
+    @property
+    def ends(self):
+        """The two nodes of each single-phase load."""
+        element = self.dss.CktElement
+        return {
+            load.Name(): [f"{element.BusNames()[0].partition('.')[0]}.{node}" for node in element.NodeOrder()]
+            for load in self.dss.Loads
+            if load.Phases() == 1
+        }
 
     def run(self, *commands):
         with contextlib.chdir(os.curdir):
@@ -112,8 +117,6 @@ class Simulator:
         bus, *nodes = self.dss.CktElement.BusNames()[0].split(".")
         nodes = [(int(node) - 1 + turns) % 3 + 1 if node in "123" else node for node in nodes]
         landing = ".".join(map(str, [bus, *nodes]))
-        if name.startswith("Load."):
-            self.ends[name[5:]][: len(nodes)] = [f"{bus}.{node}" for node in nodes]
         self.run(command := f"Edit {name} {'wdg=1 bus' if name.startswith('Transformer.') else 'bus1'}={landing}")
         return command
 
