@@ -72,7 +72,7 @@ def _start(neighbours: Neighbours, records: np.ndarray) -> np.ndarray:
         seeds = (own[rng.permutation(len(own))[: len(GROUPS)]] for _ in range(_STARTS))
         return max((_k_means(own, (own @ each.T).argmax(axis=1)) for each in seeds), key=lambda fit: fit[1])[0]
     trusted = np.where(groups == records, records, NO_RECORD)
-    for row in np.flatnonzero(groups != records):
+    for row in np.flatnonzero(groups != records).tolist():
         comparison = neighbours.compare([row], trusted)
         if records[row] != NO_RECORD:
             groups[row] = comparison.best if _gain(comparison, records[row]) >= LIKELY else records[row]

@@ -81,7 +81,7 @@ class Neighbours:
         self.distance = np.where(shared > 1, squares + squares.T - 2 * filled @ filled.T, np.inf) / (shared + _TINY)
         self.noise = np.zeros(len(volts))
         everyone = np.arange(len(volts))
-        for row in everyone:  # It is what the others cannot explain.
+        for row in range(len(volts)):  # It is what the others cannot explain.
             mix = self._mix(self.volts[row], self._nearest([row], everyone != row))
             self.noise[row] = mean_of((self.volts[row] - mix.volts)[:, None] ** 2)[0] / (1 + mix.dilution)
 
@@ -90,7 +90,7 @@ class Neighbours:
         own, others = mean_of(self.volts[list(rows)], np.nan), groups.copy()
         others[list(rows)] = -1
         mixes = {each: self._mix(own, self._nearest(rows, others == each)) for each in GROUPS if each in others}
-        kept = np.isfinite([own, *(mix.volts for mix in mixes.values())]).all(axis=0)
+        kept = np.logical_and.reduce(np.isfinite([own, *(mix.volts for mix in mixes.values())]))
         mixes = {each: mix._replace(volts=mix.volts[kept]) for each, mix in mixes.items()}
         is_well_known = min((groups == each).sum() for each in GROUPS) >= _WELL_KNOWN
         noise = float(np.median(self.noise))
@@ -98,7 +98,7 @@ class Neighbours:
 
     def _nearest(self, rows: Sequence[int], among: np.ndarray) -> np.ndarray:
         candidates = np.flatnonzero(among)
-        return candidates[np.argsort(self.distance[np.ix_(rows, candidates)].mean(axis=0))[:_NEAREST]]
+        return candidates[np.argsort(self.distance[np.ix_(np.asarray(rows), candidates)].mean(axis=0))[:_NEAREST]]
 
     def _mix(self, volts: np.ndarray, rows: np.ndarray) -> Mix:
         apart = self.volts[rows] - volts

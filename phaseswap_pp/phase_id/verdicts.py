@@ -105,7 +105,7 @@ class _Judge:
         self.odds = labels.record_odds()
         self.margin = _LIKELY_WITH_POWERS if self.trunk.has_powers else _LIKELY_WITHOUT
         # The first wrong record takes more to believe than one of many: the records may be faultless.
-        others_wrong = max(np.count_nonzero(self.estimator.port) - 1, _FIRST_ERROR)
+        others_wrong = max(int(np.count_nonzero(self.estimator.port)) - 1, _FIRST_ERROR)
         self.bar = self.margin + max(self.odds, odds_of_record(others_wrong / len(self.estimator.series)))
         frames = self.trunk.frames(self.estimator.turn)
         self.ports: dict[int, Port] = {

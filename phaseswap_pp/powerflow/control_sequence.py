@@ -51,8 +51,8 @@ def _run(sweep: Sweep, choices: np.ndarray, values: np.ndarray, hours: np.ndarra
     count = max(1, min(steps // _SHORTEST_STRETCH, max(LANES, _WORK_A_ROUND // sweep.work) // len(choices)))
     # A place counts through the steps of one candidate after another.
     places = len(choices) * steps
-    figures = (np.full((places, *more), np.nan) for more in ([start.shape[1]], [], [EXTREMES]))
-    run = Run(*figures, np.zeros((places, EXTREMES), dtype=np.int64))
+    positions, loss_kw, extreme = (np.full((places, *more), np.nan) for more in ([start.shape[1]], [], [EXTREMES]))
+    run = Run(positions, loss_kw, extreme, np.zeros((places, EXTREMES), dtype=np.int64))
     whose = np.repeat(np.arange(len(choices)), count)
     at = whose * steps + np.tile(np.arange(count) * steps // count, len(choices))
     standing, rounds, quiet = start[whose], np.zeros(len(at), dtype=int), 1

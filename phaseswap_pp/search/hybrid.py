@@ -16,6 +16,7 @@ _FEW_MOVES = 10
 _FOR_MANY_MOVES, _WHEN_MISLED = 8, 3  # Times the solves.
 _TABLES, _FEWEST_OPTIONS = 8, 120  # A table takes a solve for each option, and the solves must pay for so many tables.
 _CROWS, _ITERATIONS = 24, 60
+_STALLED = 2  # Iterations without a gain.
 _LONG_RUN, _SHORT_RUN = 80, 40  # Proposals for each option.
 _PAIRS = 128
 
@@ -51,8 +52,7 @@ class _Flock:
         self.has_few_moves = problem.max_moves <= problem.size // 4
         # Iterations without a gain, after which to stop. A small table makes them quick, so it gets more.
         self.patience = settings.iterations or int(np.clip(1800 / problem.counts.sum(), 8, 24))
-        # Flights cost solves and find no better plans (benchmarks/flights.py), so they are made only on request.
-        self.flies = settings.flight_length is not None or settings.awareness is not None
+        self.always_flies = settings.flight_length is not None or settings.awareness is not None
         self.descended: set[bytes] = set()
         self.dearest_move = 0.0
 
@@ -64,8 +64,11 @@ class _Flock:
         for iteration in range(self.iterations):
             before = problem.best_cost
             table = problem.objective.table(problem.best, self.rng, problem.record, self.options, exact=False)
+            # Flights cost solves, and help only where limits part good plans from each other (benchmarks/flights.py).
+            is_stuck = len(table.phasor) and self.is_cheap and iteration - improved > _STALLED
+            flies = self.always_flies or is_stuck
             for rows in problem.blocks(self.crows, _CROWS):
-                starts = self._flights(positions[rows], memory, iteration) if self.flies else memory[rows]
+                starts = self._flights(positions[rows], memory, iteration) if flies else memory[rows]
                 heat = self._heat(table, len(rows))
                 positions[rows], costs[rows] = self._refined(table, starts, heat, _LONG_RUN, blur=self.has_few_moves)
             better = costs < memory_costs  # Equation 17.

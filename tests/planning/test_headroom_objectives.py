@@ -192,9 +192,9 @@ def test_loading_needs_ratings():
 @pytest.mark.parametrize("way", WAYS)
 def test_a_move_that_adds_under_a_thousandth_of_the_gain_is_left_out(tmp_path, way):
     def moves(kw):
-        text = regulated_feeder(0, f"New Load.tiny phases=1 bus1=b6.1 kv=7.2 kw={kw} pf=0.9 vminpu=0.8")
+        text = regulated_feeder(0, f"New Load.tiny phases=1 bus1=b6.3 kv=7.2 kw={kw} pf=0.9 vminpu=0.8")
         engine, losses = engine_of(text), []
-        for edit in ("", "Edit Line.u1 bus1=b5.3", "Edit Load.tiny bus1=b6.3"):
+        for edit in ("", "Edit Line.u1 bus1=b5.3", "Edit Load.tiny bus1=b6.1"):
             engine.Text.Command(edit)
             losses.append(figures(engine, 0).loss_kw)
         plan = planned(tmp_path, text, way, lock=["Line.t1", *(f"Load.n{k}" for k in range(12))])

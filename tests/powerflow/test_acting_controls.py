@@ -6,6 +6,7 @@ from checked_study import Study
 from plain_opendss import write
 from regulated_feeder import CASES, bank, case_text, day, lateral_bank, regulated_feeder, run, settled
 
+from phaseswap_pp.powerflow.arrays import V_MAX, V_MIN
 from phaseswap_pp.powerflow.metrics import measure
 
 
@@ -22,7 +23,9 @@ def assert_same_day(study, choice, theirs, *, floats=False):
     if floats:  # Voltages are then line to line, as the check reads them.
         assert study.check(choice).passed
     else:
-        assert ours.band_pu == pytest.approx(np.column_stack([theirs.v_min_pu, theirs.v_max_pu]), abs=1e-5)
+        assert ours.extreme[:, [V_MIN, V_MAX]] == pytest.approx(
+            np.column_stack([theirs.v_min_pu, theirs.v_max_pu]), abs=1e-5
+        )
     operations = [abs(np.diff(each, axis=0)).sum() for each in (theirs.taps, theirs.steps_on)]
     assert [ours.state.tap_operations, ours.state.capacitor_switchings] == operations
 
