@@ -3,7 +3,10 @@
 import importlib
 import sys
 
-NAMES = ("sweep", "search", "flights", "feeders", "utility", "scale", "year", "fleet", "meters", "controls")
+NAMES = (
+    *("sweep", "search", "flights", "feeders", "headroom", "controls", "identify"),
+    *("utility", "scale", "year", "install", "fleet", "meters"),
+)
 
 names, sys.argv = sys.argv[1:] or NAMES[:2], sys.argv[:1]
 if unknown := set(names) - set(NAMES):

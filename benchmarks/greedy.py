@@ -1,27 +1,23 @@
 """The peer: the greedy script that an engineer would write, in plain OpenDSS, with nothing of ours.
 
-With the controls held, it rotates in turn each single-phase load on a three-phase bus and each one- or two-phase
-lateral or transformer off the three-phase backbone, solves, keeps the best within the voltage band, and repeats.
+It rotates in turn each single-phase load on a three-phase bus and each one- or two-phase lateral or transformer off the
+three-phase backbone, solves, keeps the best within the voltage band, and repeats. It prints its edits.
 
-    python -m benchmarks.greedy MASTER [MOVES]
+    python -m benchmarks.greedy MASTER [--moves 5] [--objective loss|voltage|loading] [--controls act|held]
 """
 
-import sys
+import argparse
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 import opendssdirect as dss
 
 
-def held_base(master: str) -> None:
+def solve_base(master: str, controls: str) -> None:
     dss.Text.Commands(["clear", f'redirect "{master}"'])
-    for command in (
-        "set mode=snap maxiter=200 maxcontroliter=200 tolerance=1e-9",
-        "solve",
-        "set controlmode=off",
-        "solve",
-    ):
-        dss.Text.Command(command)
+    dss.Text.Commands(["set mode=snap maxiter=200 maxcontroliter=200 tolerance=1e-9", "solve"])
+    dss.Text.Commands([f"set controlmode={'off' if controls == 'held' else 'static'}", "solve"])
 
 
 def terminals(kind) -> dict[str, list[tuple[str, list[int]]]]:
@@ -34,12 +30,17 @@ def terminals(kind) -> dict[str, list[tuple[str, list[int]]]]:
     return found
 
 
-def swap_points() -> dict[str, tuple[int, str, list[int]]]:
-    """For each element: the terminal to rotate, its bus and its nodes."""
+def bus_phases() -> dict[str, set[int]]:
     phases = defaultdict(set)
     for name in dss.Circuit.AllNodeNames():
         bus, _, node = name.rpartition(".")
         phases[bus] |= {int(node)} & {1, 2, 3}
+    return phases
+
+
+def swap_points() -> dict[str, tuple[int, str, list[int]]]:
+    """For each element: the terminal to rotate, its bus and its nodes."""
+    phases = bus_phases()
     points = {}
     for name, ends in (terminals(dss.Lines) | terminals(dss.Transformers)).items():
         backbone = [k for k, (bus, _) in enumerate(ends) if len(phases[bus]) == 3]
@@ -51,39 +52,55 @@ def swap_points() -> dict[str, tuple[int, str, list[int]]]:
     return points
 
 
-def rotate(name: str, terminal: int, bus: str, nodes: list[int], turn: int) -> None:
+def rotate(name: str, terminal: int, bus: str, nodes: list[int], turn: int) -> str:
     numbers = ".".join(str((node - 1 + turn) % 3 + 1 if 1 <= node <= 3 else node) for node in nodes)
     setting = f"wdg={terminal + 1} bus" if name.startswith("Transformer.") else f"bus{terminal + 1}"
-    dss.Text.Command(f"edit {name} {setting}={bus}.{numbers}")
+    dss.Text.Command(edit := f"edit {name} {setting}={bus}.{numbers}")
+    return edit
 
 
-def solved() -> tuple[float, float, float]:
-    dss.Text.Command("solve")
+def voltages() -> tuple[float, float]:
     volts = np.array(dss.Circuit.AllBusMagPu())
-    loss_kw = dss.Circuit.Losses()[0] / 1000 if dss.Solution.Converged() else np.inf
-    return loss_kw, volts[volts > 0.1].min(), volts.max()
+    return volts[volts > 0.1].min(), volts.max()
 
 
-def greedy(master: str, moves: int) -> tuple[float, int, list[str]]:
-    held_base(master)
-    points, turns, solves = swap_points(), defaultdict(int), 0
-    best, low, high = solved()
+def figure(objective: str) -> Callable[[], float]:
+    """Of the solved circuit: its loss in kW, its range of voltage in pu, or the backbone's highest loading in %."""
+    if objective == "loss":
+        return lambda: dss.Circuit.Losses()[0] / 1000
+    if objective == "voltage":
+        return lambda: float(np.ptp(voltages()))
+    phases, ends = bus_phases(), terminals(dss.Lines) | terminals(dss.Transformers)
+    on_backbone = {name for name, both in ends.items() if all(len(phases[bus]) == 3 for bus, _ in both)}
+    rows = [row for row, name in enumerate(dss.PDElements.AllNames()) if name in on_backbone]
+    return lambda: np.array(dss.PDElements.AllPctNorm(True))[rows].max()
+
+
+def greedy(master: str, moves: int, objective: str, controls: str) -> list[str]:
+    solve_base(master, controls)
+    points, turns, cost = swap_points(), defaultdict(int), figure(objective)
+    best, (low, high) = cost(), voltages()
     low, high = min(low, 0.9), max(high, 1.1)
     for _ in range(moves):
         winner = None
         for name, point in points.items():
             for turn in {0, 1, 2} - {turns[name]}:
                 rotate(name, *point, turn)
-                loss_kw, lowest, highest = solved()
-                solves += 1
-                if loss_kw < best and lowest >= low and highest <= high:
-                    best, winner = loss_kw, (name, turn)
+                dss.Text.Command("solve")
+                lowest, highest = voltages()
+                if dss.Solution.Converged() and lowest >= low and highest <= high and (found := cost()) < best:
+                    best, winner = found, (name, turn)
             rotate(name, *point, turns[name])
         if winner:
             turns[winner[0]] = winner[1]
             rotate(winner[0], *points[winner[0]], winner[1])
-    return best, solves, [name for name, turn in turns.items() if turn]
+    return [rotate(name, *points[name], turn) for name, turn in turns.items() if turn]
 
 
 if __name__ == "__main__":
-    print(*greedy(sys.argv[1], int(sys.argv[2]) if len(sys.argv) > 2 else 5))
+    parser = argparse.ArgumentParser()
+    parser.add_argument("master")
+    parser.add_argument("--moves", type=int, default=5)
+    parser.add_argument("--objective", default="loss")
+    parser.add_argument("--controls", default="act")
+    print(*greedy(**vars(parser.parse_args())), sep="\n")

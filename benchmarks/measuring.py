@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,10 @@ MASTERS = {
     "ckt5": "EPRITestCircuits/ckt5/Master_ckt5.dss",
     "8500-node": "IEEETestCases/8500-Node/Master-unbal.dss",
 }
+DAY = (  # Made up.
+    "0.44 0.39 0.36 0.35 0.37 0.44 0.56 0.63 0.62 0.59 0.58 0.58 "
+    "0.59 0.60 0.64 0.73 0.86 0.97 1.00 0.96 0.88 0.76 0.62 0.51"
+)
 
 
 def master(name: str) -> str:
@@ -28,6 +33,13 @@ def master(name: str) -> str:
     if not path.is_file():
         sys.exit(f"{path} is missing. Set PHASESWAP_FEEDERS to Version8/Distrib in a clone of electricdss-tst.")
     return str(path.absolute())
+
+
+def with_day(name: str, folder: Path | str) -> str:
+    """A master in which every load of the feeder follows one day."""
+    shaped = f"New LoadShape.day npts=24 interval=1 mult=[{DAY}]\nBatchEdit Load..* daily=day status=variable\n"
+    (path := Path(folder, "day.dss")).write_text(f'Redirect "{master(name)}"\n{shaped}', encoding="utf-8")
+    return str(path)
 
 
 class Run(NamedTuple):
@@ -62,6 +74,12 @@ def run_module(*arguments: str) -> Run:
 
 def optimize(model: str, *flags: str) -> Run:
     return run_module("phaseswap_pp", "optimize", model, "--json", *flags)
+
+
+def median_of(tries: int, *commands: Callable[[], Run]) -> list[Run]:
+    """The commands take turns, so that a slow minute of the machine falls on all alike."""
+    rounds = [[command() for command in commands] for _ in range(tries)]
+    return [sorted(runs)[tries // 2] for runs in zip(*rounds, strict=True)]
 
 
 def compile_once() -> None:

@@ -1,4 +1,4 @@
-"""A five-move study of a generated feeder ten times the size of the 8500-node feeder."""
+"""Each question on a generated feeder of 48,000 buses, against one of a tenth the size."""
 
 import tempfile
 from pathlib import Path
@@ -6,19 +6,25 @@ from pathlib import Path
 from benchmarks import measuring
 from tests.support.feeder_generator import LARGE, TEN_TIMES, random_feeder
 
+QUESTIONS = {
+    **{aim: ("optimize", "--max-moves=5", f"--objective={aim}") for aim in ("loss", "voltage", "loading")},
+    **{aim: ("optimize", "--max-moves=5", f"--objective={aim}") for aim in ("unbalance", "neutral")},
+    "connect": ("connect", "--bus=b20", "--kw=50"),
+}
+
 
 def main() -> None:
     measuring.compile_once()
     with tempfile.TemporaryDirectory() as scratch:
-        masters = {"8500-node": measuring.master("8500-node")}
-        for name, size in {"generated": LARGE, "ten times": TEN_TIMES}.items():
-            masters[name] = str(Path(scratch, f"{name}.dss"))
-            Path(masters[name]).write_text(random_feeder(0, **size), encoding="utf-8")
-        runs = {name: measuring.optimize(master, "--max-moves=5") for name, master in masters.items()}
-    large = runs["ten times"]
-    for name, run in runs.items():
-        print(
-            f"{name}: {run.plan['buses']:,} buses, {run.plan['search']['swap_points']:,} swap points, saves "
-            f"{run.plan['saving_percent']:.2f} %, {run.seconds:.1f} s, {run.megabytes:.0f} MB; the largest takes "
-            f"{large.seconds / run.seconds:.1f} x the time and {large.megabytes / run.megabytes:.1f} x the memory"
-        )
+        masters = [Path(scratch, name) for name in ("small.dss", "large.dss")]
+        for master, size in zip(masters, (LARGE, TEN_TIMES), strict=True):
+            master.write_text(random_feeder(0, **size), encoding="utf-8")
+        for name, (command, *flags) in QUESTIONS.items():
+            flags += [f"--out={scratch}/out", "--force"] * (command == "optimize")
+            small, large = (measuring.run_module("phaseswap_pp", command, str(each), *flags) for each in masters)
+            print(
+                f"{name}: {large.seconds:.1f} s and {large.megabytes:.0f} MB, which is "
+                f"{large.seconds / small.seconds:.1f} x the time and {large.megabytes / small.megabytes:.1f} x the "
+                "memory of a tenth the size",
+                flush=True,
+            )

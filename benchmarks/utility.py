@@ -1,4 +1,4 @@
-"""The whole command on the 8500-node feeder, with its check and report, against the greedy script."""
+"""The whole command on the 8500-node feeder, with its check and report, against a plain process and over a day."""
 
 import tempfile
 
@@ -8,16 +8,14 @@ from benchmarks import measuring
 def main() -> None:
     measuring.compile_once()
     master = measuring.master("8500-node")
-    with tempfile.TemporaryDirectory() as out:
-        runs = {
-            method: measuring.optimize(master, "--max-moves=5", f"--method={method}", f"--out={out}", "--force")
-            for method in ("hybrid", "icsa")
-        }
-    for method, run in runs.items():
-        print(
-            f"{method}: {run.plan['after']['loss_kw']:.4f} kW, {run.seconds:.1f} s, {run.megabytes:.0f} MB", flush=True
+    with tempfile.TemporaryDirectory() as folder:
+        flags = ("--max-moves=5", f"--out={folder}/out", "--force")
+        plain, snapshot, day = measuring.median_of(
+            5,
+            lambda: measuring.run_module("benchmarks.plain", master),
+            lambda: measuring.optimize(master, *flags),
+            lambda: measuring.optimize(measuring.with_day("8500-node", folder), "--shapes=daily", *flags),
         )
-    peer = measuring.run_module("benchmarks.greedy", master)
-    loss_kw, solves = peer.output.split()[:2]
-    print(f"greedy: {float(loss_kw):.4f} kW, {peer.seconds:.1f} s, {solves} solves")
-    print(f"hybrid is {peer.seconds / runs['hybrid'].seconds:.1f} times as fast as greedy")
+    print(f"a plain process that loads and solves it: {plain.seconds:.2f} s")
+    print(f"snapshot: {snapshot.seconds:.1f} s, {snapshot.megabytes:.0f} MB, {snapshot.seconds / plain.seconds:.1f} x")
+    print(f"day: {day.seconds:.1f} s, {day.megabytes:.0f} MB, {day.seconds / snapshot.seconds:.1f} x the snapshot")

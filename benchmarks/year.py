@@ -11,7 +11,8 @@ from benchmarks import measuring
 def main() -> None:
     measuring.compile_once()
     master = measuring.master("ckt5")
-    run = measuring.optimize(master, "--shapes=yearly", "--max-moves=5", "--no-verify")
+    with tempfile.TemporaryDirectory() as out:
+        run = measuring.optimize(master, "--shapes=yearly", "--max-moves=5", f"--out={out}")
     energies = (f"{run.plan[state]['energy_loss_kwh']:,.0f}" for state in ("before", "after"))
     print(f"study: {' to '.join(energies)} kWh, {run.seconds:.1f} s, {run.megabytes:.0f} MB", flush=True)
     dss.Basic.AllowChangeDir(False)
