@@ -73,7 +73,7 @@ def figure(objective: str) -> Callable[[], float]:
     phases, ends = bus_phases(), terminals(dss.Lines) | terminals(dss.Transformers)
     on_backbone = {name for name, both in ends.items() if all(len(phases[bus]) == 3 for bus, _ in both)}
     rows = [row for row, name in enumerate(dss.PDElements.AllNames()) if name in on_backbone]
-    return lambda: np.array(dss.PDElements.AllPctNorm(True))[rows].max()
+    return lambda: np.array(dss.PDElements.AllPctNorm(False))[rows].max()
 
 
 def greedy(master: str, moves: int, objective: str, controls: str) -> list[str]:

@@ -71,6 +71,7 @@ def test_the_reference_names_every_option_and_public_name():
 
 
 def test_the_page_on_the_plan_names_every_key():
-    keys = {field.name.strip("_") for record in records.Record.__subclasses__() for field in fields(record)}
+    stored = [record for record in records.Record.__subclasses__() if record.__module__ == records.__name__]
+    keys = {field.name.strip("_") for record in stored for field in fields(record)}
     keys |= ps.optimize("node8", verify=False).to_dict().keys()
     assert [key for key in keys if f"`{key}`" not in text(ROOT / "docs" / "plan.md")] == []
