@@ -1,22 +1,25 @@
 """`hybrid` with and without the crows' flights, on easy problems and on those with limits or another objective."""
 
 import statistics
+from unittest import mock
 
 import phaseswap_pp as ps
 from benchmarks import measuring
+from phaseswap_pp.search import hybrid
 
-SEEDS = 8
+SEEDS = 20
 
 
 def compare(name: str, model: str, **options: object) -> None:
-    found = {
-        label: ps.optimize(model, runs=SEEDS, threads=1, verify=False, **options, **flights).search
-        for label, flights in {"with": {"flight_length": 2}, "without": {}}.items()
-    }
+    found, options = {}, options | {"runs": SEEDS, "threads": 1, "verify": False}
+    with mock.patch.object(hybrid, "_STALLED", 10**9):
+        found["never"] = ps.optimize(model, **options).search
+    found["when stalled"] = ps.optimize(model, **options).search
+    found["always"] = ps.optimize(model, flight_length=2, **options).search
     best = min(search.runs.best for search in found.values())
     for label, search in found.items():
         print(
-            f"{name}, {label} flights: mean {statistics.mean(search.runs.each):.5f}; the best of either, {best:.5f}, "
+            f"{name}, flights {label}: mean {statistics.mean(search.runs.each):.5f}; the best of all, {best:.5f}, "
             f"on {sum(value < best * (1 + 1e-6) for value in search.runs.each)} of {SEEDS} seeds; "
             f"{search.seconds / SEEDS:.2f} s",
             flush=True,
@@ -29,4 +32,3 @@ def main() -> None:
     compare("node25, unbalance, 8 moves", "node25", objective="unbalance", max_moves=8)
     compare("node37, neutral current, 6 moves", "node37", objective="neutral", max_moves=6)
     compare("IEEE 123-bus, 10 moves", measuring.master("123-bus"), max_moves=10, controls="held")
-    compare("IEEE 123-bus", measuring.master("123-bus"), controls="held")

@@ -1,7 +1,8 @@
 """The peer: the greedy script that an engineer would write, in plain OpenDSS, with nothing of ours.
 
 It rotates in turn each single-phase load on a three-phase bus and each one- or two-phase lateral or transformer off the
-three-phase backbone, solves, keeps the best within the voltage band, and repeats. It prints its edits.
+three-phase backbone, solves, keeps the best within the voltage band that overloads no more of the backbone, and
+repeats. It prints its edits.
 
     python -m benchmarks.greedy MASTER [--moves 5] [--objective loss|voltage|loading] [--controls act|held]
 """
@@ -70,17 +71,23 @@ def figure(objective: str) -> Callable[[], float]:
         return lambda: dss.Circuit.Losses()[0] / 1000
     if objective == "voltage":
         return lambda: float(np.ptp(voltages()))
+    loadings = backbone_loadings()
+    return lambda: loadings().max()
+
+
+def backbone_loadings() -> Callable[[], np.ndarray]:
     phases, ends = bus_phases(), terminals(dss.Lines) | terminals(dss.Transformers)
     on_backbone = {name for name, both in ends.items() if all(len(phases[bus]) == 3 for bus, _ in both)}
     rows = [row for row, name in enumerate(dss.PDElements.AllNames()) if name in on_backbone]
-    return lambda: np.array(dss.PDElements.AllPctNorm(False))[rows].max()
+    return lambda: np.array(dss.PDElements.AllPctNorm(False))[rows]
 
 
 def greedy(master: str, moves: int, objective: str, controls: str) -> list[str]:
     solve_base(master, controls)
     points, turns, cost = swap_points(), defaultdict(int), figure(objective)
     best, (low, high) = cost(), voltages()
-    low, high = min(low, 0.9), max(high, 1.1)
+    low, high, loadings = min(low, 0.9), max(high, 1.1), backbone_loadings()
+    allowed = np.maximum(100, 1.01 * loadings())
     for _ in range(moves):
         winner = None
         for name, point in points.items():
@@ -88,7 +95,8 @@ def greedy(master: str, moves: int, objective: str, controls: str) -> list[str]:
                 rotate(name, *point, turn)
                 dss.Text.Command("solve")
                 lowest, highest = voltages()
-                if dss.Solution.Converged() and lowest >= low and highest <= high and (found := cost()) < best:
+                is_in_band = dss.Solution.Converged() and lowest >= low and highest <= high
+                if is_in_band and (found := cost()) < best and (loadings() <= allowed).all():
                     best, winner = found, (name, turn)
             rotate(name, *point, turns[name])
         if winner:

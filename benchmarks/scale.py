@@ -9,7 +9,7 @@ from tests.support.feeder_generator import LARGE, TEN_TIMES, random_feeder
 QUESTIONS = {
     **{aim: ("optimize", "--max-moves=5", f"--objective={aim}") for aim in ("loss", "voltage", "loading")},
     **{aim: ("optimize", "--max-moves=5", f"--objective={aim}") for aim in ("unbalance", "neutral")},
-    "connect": ("connect", "--bus=b20", "--kw=50"),
+    "connect": ("connect", "--bus=b3", "--kw=50"),
 }
 
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import peers
+from benchmarks import measuring, peers
 from phaseswap_pp.adapters.models import open_model
 from phaseswap_pp.adapters.pandapower.net_files import quietly
 from phaseswap_pp.adapters.three_phase import leg_destinations
@@ -14,6 +14,7 @@ from phaseswap_pp.network.survey import survey
 from phaseswap_pp.network.swap_points import Switchboard
 from phaseswap_pp.network.tree import FeederTree
 from phaseswap_pp.options import Inputs
+from phaseswap_pp.powerflow.acting_sweep import ActingSweep
 from phaseswap_pp.powerflow.sweep import Sweep
 from phaseswap_pp.runtime.threads import available_cores
 
@@ -62,6 +63,25 @@ def compare(name: str, candidates: int) -> None:
         )
 
 
+def acting_against_held(name: str, candidates: int) -> None:
+    """Five moves each, as a search would try them."""
+    rates = {}
+    for controls in ("held", "act"):
+        model = open_model(measuring.master(name), Inputs(controls=controls))
+        tree = FeederTree(model.network)
+        points = [point for point in survey(tree, model.default_moves, reversal=False) if not point.fixed]
+        sweep, rng = ActingSweep(tree, Switchboard(model.network, points), 1), np.random.default_rng(0)
+        choices = np.zeros((candidates, len(points)), dtype=np.int8)
+        for choice in choices:
+            choice[rng.choice(len(points), 5, replace=False)] = 1
+        rates[controls] = best_rate(
+            partial(sweep.respond, choices, model.network.demand.values, sweep.base), candidates
+        )
+    print(f"{name}: {rates['act']:,.0f} a second with controls acting, {rates['act'] / rates['held']:.2f} x held")
+
+
 def main() -> None:
     compare("node37", 4096)
     compare("european-lv", 512)
+    acting_against_held("123-bus", 2048)
+    acting_against_held("8500-node", 256)

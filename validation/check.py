@@ -81,6 +81,7 @@ class _Check:
         self._stages = [(script, stage) for script, stages in work for stage in stages][: len(_CASES)]
         choices = zip(_CASES, (sweep.board.unchanged(), choice), strict=True)
         self.reported = [Comparison(case, sweep, chosen, steps, tolerance) for case, chosen in choices]
+        sweep.free_workspace()  # OpenDSS needs the room.
 
     def verdict(self, check_loads: Callable[..., tuple[int, list[str]]]) -> Verification:
         before, after, *_ = self.measured()

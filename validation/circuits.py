@@ -17,7 +17,7 @@ from phaseswap_pp.errors import InputError
 from phaseswap_pp.network.controls import clock_hours
 from phaseswap_pp.network.model import Network
 from phaseswap_pp.network.swap_points import Switchboard
-from phaseswap_pp.validation import rephased_file
+from phaseswap_pp.validation import own_text, rephased_file
 from phaseswap_pp.validation.engine_run import measure
 from phaseswap_pp.validation.load_drive import Drive
 from phaseswap_pp.validation.probes import Voltmeters, node_names
@@ -136,6 +136,6 @@ def _run_all(work: list[Job], future: Future[list[Measured]]) -> None:
 
 def _run(script: Script, stages: list[Stage]) -> list[Measured]:
     try:
-        return jobs.in_helper(measure, script, stages)
+        return jobs.in_helper(measure, own_text.unread(script), stages)
     except InputError as error:
         return [Measured(str(error).rstrip(".")) for _ in stages]

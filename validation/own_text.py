@@ -38,6 +38,14 @@ _NOT_RUN = {
 _NOT_SET = {"casename", "editor", "demandinterval", "recorder", "activeactor", "cpu", "parallel"}
 
 
+def unread(script: Script) -> Script:
+    """All that `engine_of` needs. The study's reading of the files stays behind."""
+    if not script.sources:
+        return script
+    is_quick = script.verbatim and len(script.commands) <= dss.MANY_COMMANDS
+    return Script((), verbatim=is_quick, sources=script.sources[:1], additions=script.additions)
+
+
 @contextlib.contextmanager
 def engine_of(script: Script) -> Iterator[Engine]:
     """For helper processes only. The user's master, then any commands that `Script.followed_by` added.
@@ -48,7 +56,7 @@ def engine_of(script: Script) -> Iterator[Engine]:
         if not script.sources:
             dss.run(engine, script, Path.cwd())
         else:
-            _load(engine, Path(script.sources[0]), script.verbatim and len(script.commands) <= dss.MANY_COMMANDS)
+            _load(engine, Path(script.sources[0]), script.verbatim)
             dss.run(engine, Script(script.additions))
         yield engine
 

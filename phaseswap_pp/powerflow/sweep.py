@@ -21,6 +21,7 @@ from phaseswap_pp.powerflow.lanes import LANES, workspace
 from phaseswap_pp.powerflow.positions import base_positions
 from phaseswap_pp.powerflow.quantities import build_quantities
 from phaseswap_pp.powerflow.tap_changers import TapChangers
+from phaseswap_pp.runtime.memory import give_back
 from phaseswap_pp.runtime.threads import available_cores, in_threads
 
 TOLERANCE_PU = 1e-10
@@ -74,6 +75,11 @@ class Sweep:
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_works": []}
+
+    def free_workspace(self) -> None:
+        """On a large feeder that is a quarter of a study's memory. The next solve makes it anew."""
+        self._works = []
+        give_back()
 
     def _prepare(self) -> bool:
         try:

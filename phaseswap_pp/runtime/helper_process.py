@@ -26,6 +26,7 @@ Messages = queue.SimpleQueue[bytes | None]  # None once the pipe has closed.
 
 _BOOT = f"import json, sys; sys.path[:] = json.loads(sys.argv[1]); from {__name__} import serve; serve()"
 _CALLS_PER_HELPER = 100  # OpenDSS leaks a little with every engine that it makes.
+_HEAVY_REPLY_BYTES = 10**7  # The work behind it leaves hundreds of megabytes, which only an exit gives back.
 _GREETING_S = 60.0  # A bare Python starts in under a second, but a virus scanner or a network drive may hold it up.
 _chores: deque[Callable[[], object]] = deque()
 
@@ -59,7 +60,7 @@ class Helper:
             self.process, replies = reply_pipe.start([self._python, "-P", "-c", _BOOT, json.dumps(paths), preload])
         except (FileNotFoundError, PermissionError) as error:
             raise interpreter.refusal(f"{self._python} cannot be run: {error.strerror}") from error
-        self.calls = 0
+        self.calls, self.is_spent = 0, False
         self._replies = Messages()
         reading = (replies, self._replies, lambda: self._replies.put(None))
         threading.Thread(target=_read_messages, args=reading, daemon=True).start()
@@ -74,7 +75,11 @@ class Helper:
             _write_message(self.process.stdin, (function, arguments))
         while _chores and self._replies.empty() and threading.current_thread() is threading.main_thread():
             _chores.popleft()()
-        return pickle.loads(self._reply(timeout))
+        reply = self._reply(timeout)
+        self.is_spent = self.calls >= _CALLS_PER_HELPER or len(reply) > _HEAVY_REPLY_BYTES
+        if self.is_spent:
+            self.stop()
+        return pickle.loads(reply)
 
     def _await_greeting(self) -> None:
         try:
@@ -128,10 +133,8 @@ def call(preload: str, function: Callable[..., T], *arguments: object, timeout: 
     except BaseException:
         helper.stop()
         raise
-    if helper.calls < _CALLS_PER_HELPER:
+    if not helper.is_spent:
         idle.append(helper)
-    else:
-        helper.stop()
     if isinstance(result, Exception):
         raise result
     return result
