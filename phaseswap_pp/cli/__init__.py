@@ -8,10 +8,11 @@ from phaseswap_pp.cli.connect import connect
 from phaseswap_pp.cli.console import reporting
 from phaseswap_pp.cli.identify import identify
 from phaseswap_pp.cli.inspect import inspect
+from phaseswap_pp.cli.plain_help import Command
 from phaseswap_pp.cli.process import own_process
 
 for command in (connect, inspect, identify, batch):
-    app.command()(command)
+    app.command(cls=Command)(command)
 
 
 def run(arguments: Sequence[str] | None = None) -> None:

@@ -8,11 +8,12 @@ import typer
 
 import phaseswap_pp
 from phaseswap_pp.cli.flags import READING, STUDY, keywords, with_flags
+from phaseswap_pp.cli.plain_help import Command, Group
 from phaseswap_pp.errors import InputError
 from phaseswap_pp.options import Options
 from phaseswap_pp.runtime.warm_start import warm_up
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 _INPUT_HELP = "A .dss master, a pandapower .json or .xlsx, or node8, node25, node37 or european-lv."
 Input = Annotated[str, typer.Argument(metavar="INPUT", help=_INPUT_HELP, show_default=False)]
@@ -39,7 +40,7 @@ def _top(
     """
 
 
-@app.command()
+@app.command(cls=Command)
 @with_flags(STUDY)
 def optimize(
     model: Input,
@@ -72,7 +73,7 @@ def optimize(
     raise typer.Exit(0 if plan.ok else 1)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_flags(READING)
 def evaluate(
     model: Input,
@@ -97,7 +98,7 @@ def evaluate(
     print_json(state.to_dict()) if as_json else print_state(state)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_flags(READING)
 def apply(
     model: Input,
@@ -117,7 +118,7 @@ def apply(
     raise typer.Exit(0 if saved.ok else 1)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_flags(READING)
 def verify(model: Input, plan: PlanFile, as_json: Json = False, **flags: object) -> None:
     """Check a saved plan in OpenDSS."""

@@ -122,3 +122,10 @@ def test_what_is_no_model_or_plan():
         ps.optimize(8)
     with pytest.raises(ps.InputError, match="is no plan"):
         ps.apply("node8", {"moves": []})
+
+
+@pytest.mark.parametrize("command", ["optimize", "evaluate", "connect", "identify", "batch"])
+def test_help_shows_no_python_type(command):
+    shown = phaseswap(command, "--help").out
+    assert "--vmin" in shown or "--controls" in shown
+    assert not any(f"<{kind}" in shown for kind in ("bool", "str", "list", "int", "float", "path"))
