@@ -37,7 +37,9 @@ def k_means(volts: pd.DataFrame, recorded: pd.Series) -> pd.Series:
     """The best of ten starts. The records name the clusters."""
     changes = volts.where(volts > 0).diff()
     changes = ((changes - changes.mean()) / changes.std()).T
-    changes = changes.fillna(changes.mean()).fillna(0).to_numpy()
+    changes = np.nan_to_num(np.where(changes.isna(), changes.mean(), changes))
+    if not changes.any():
+        return recorded[volts.columns]
     fits = [kmeans2(changes, 3, minit="++", seed=seed) for seed in range(10)]
     _, cluster = min(fits, key=lambda fit: ((changes - fit[0][fit[1]]) ** 2).sum())
     votes = [[(recorded[volts.columns][cluster == each] == phase).sum() for phase in "ABC"] for each in range(3)]

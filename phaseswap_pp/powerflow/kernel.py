@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from phaseswap_pp.network.voltage_laws import Response
 from phaseswap_pp.powerflow.arrays import (
     AIM_HIGH,
     LOADING,
@@ -34,7 +35,7 @@ _PATIENCE = 25  # A lane whose squared step has not halved in this many iteratio
 _NOISE_PU, _STIRRED = 1e-6, 8
 _EASED_TOLERANCE = 1e-4
 _EVERY_LANE = (1 << LANES) - 1
-_REACTIVE, _BAND = 9, 18  # Offsets into Law.row().
+_REACTIVE, _BAND = len(Response._fields), 2 * len(Response._fields)  # Offsets into Law.row().
 
 
 @inlined
