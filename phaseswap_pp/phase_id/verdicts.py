@@ -1,6 +1,6 @@
 """Decides which phases are sure, which are only likely, and where the record must stand."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -120,7 +120,7 @@ class _Judge:
     def verdicts(self) -> Verdicts:
         """A tap is no surer than each stretch of trunk before it: all behind one might be wrong together."""
         verdicts, scores = Verdicts(), self.labels.scores
-        before = {-1: self.named}
+        before, support = {-1: self.named}, self._support()
         for index, section in enumerate(self.trunk.sections):
             held = before[section.parent]
             if index in scores.rolls:
@@ -131,7 +131,7 @@ class _Judge:
                 option = int(self.estimator.turn[index])
                 own = against_rivals(scores.laterals[index], option, self.odds)
                 likely, firm = np.minimum(own, held.min(axis=0))
-                is_likely = likely >= self.margin
+                firm, is_likely = min([firm, *support[index].values()]), likely >= self.margin
                 verdicts.laterals[index] = Verdict(option * is_likely, firm, "" if firm >= SURE else WEAK)
                 held = np.tile([likely if is_likely or not option else -np.inf, firm], (3, 1))
                 held[:, 0] = held[:, 0] if option else before[section.parent][:, 0].min()
@@ -140,6 +140,20 @@ class _Judge:
             held = before[self.trunk.taps[tap].section][list(port)].min(axis=0)
             verdicts.taps[tap] = self._of_tap(tap, Evidence(*held))
         return verdicts
+
+    def _support(self) -> dict[int, dict[Port, float]]:
+        """By section, what the taps behind it say for each of their phases.
+
+        A lateral needs them all: if just one of its conductors is elsewhere, the best of its turns is still wrong.
+        """
+        support: dict[int, dict[Port, float]] = defaultdict(lambda: defaultdict(float))
+        for tap, port in self.ports.items():
+            own = against_rivals(self.labels.scores.taps[tap], int(self.estimator.port[tap]), self.odds)
+            support[self.trunk.taps[tap].section][port] += max(own.firm, 0.0)
+        for index, section in reversed(list(enumerate(self.trunk.sections))):
+            for port, evidence in support[index].items():
+                support[section.parent][port] += evidence
+        return support
 
     def _of_tap(self, index: int, held: Evidence) -> Verdict:
         option, scores, odds = int(self.estimator.port[index]), self.labels.scores.taps[index], self.odds

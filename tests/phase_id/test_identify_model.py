@@ -188,3 +188,16 @@ def test_the_european_feeder(feeders, seed):
     found, sure = by_meter(rows, field.recorded[volts.columns], field.true)
     assert found.equals(field.true[volts.columns])
     assert sure.mean() > 0.8
+
+
+@pytest.mark.slow
+def test_a_bank_with_one_unit_on_the_others_phase_is_not_surely_turned(feeders):
+    master, unit = feeders / "EPRITestCircuits/ckt5/Master_ckt5.dss", "Transformer.mdv201_hn_2_067_abc14836-1a"
+    wrong = {"Transformer": 59, "Line": 2}
+    field = simulate(master, "_mdv_sub_1_lsb", 5, steps=336, step_hours=1, wrong=wrong, share=0.5)
+    volts, kw = metered(field, 5, noise=0.005 / 3)
+    rows = ps.identify(master, voltages=volts, profiles=kw, profile_unit="kw")
+    found, sure = by_meter(rows, field.recorded, field.true)
+    assert field.rewired[unit].endswith("14836.3")
+    assert sure.mean() > 0.98
+    assert found[sure].equals(field.true[sure])
