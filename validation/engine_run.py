@@ -52,7 +52,7 @@ class _Circuit:
         self.engine, self._all = engine, Switchgear.all_in(engine)
         self._starts = {"afresh": self._all.read(engine)}
         held = solution.settle_and_hold(engine, generators=not keeps_generators_free)
-        self.holds_generators, self._own_mode = bool(held), held.control_mode
+        self.holds_generators, self._own_mode = bool(held.generators), held.control_mode
         self._starts["onward"] = self._all.read(engine)
 
     def snapshot(self, stage: Stage, result: Measured) -> None:

@@ -13,7 +13,7 @@ from phaseswap_pp.network.model import Network
 def with_controls(engine: Engine, network: Network, held: Held) -> Network:
     """The engine must hold the base case's solution."""
     names = [name for name in dss.of_classes(engine, CONTROLS) if engine.CktElement.Enabled()]
-    reasons = dict.fromkeys(held, "a generator's own voltage control or current limit is not followed")
+    reasons = dict.fromkeys(held.generators, "a generator's own voltage control or current limit is not followed")
     network = replace(network, controls=tuple(names))
     if held.control_mode == CONTROLS_OFF:
         return replace(network, held_controls=reasons | dict.fromkeys(names, "the circuit sets ControlMode=Off"))

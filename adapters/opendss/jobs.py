@@ -17,7 +17,7 @@ from phaseswap_pp.adapters.opendss.elements import refuse_unsupported
 from phaseswap_pp.adapters.opendss.engine import Engine
 from phaseswap_pp.adapters.opendss.engine_copy import loss_warnings, mend
 from phaseswap_pp.adapters.opendss.flatten import Flattener
-from phaseswap_pp.adapters.opendss.reader import read_network
+from phaseswap_pp.adapters.opendss.reader import read_network, refuse_loose_nodes
 from phaseswap_pp.adapters.opendss.script import Script
 from phaseswap_pp.adapters.opendss.shapes import Clock, read_series, shapes_carried
 from phaseswap_pp.adapters.opendss.wiring import Wiring, read_wiring
@@ -68,10 +68,14 @@ def _read_engine(engine: Engine, script: Script, clock: Clock | None) -> Reading
     refuse_unsupported(engine)
     if original := script.original:
         script = mend(engine, script)
-    held = solution.settle_and_hold(engine)
+    try:
+        held = solution.settle_and_hold(engine)
+    except solution.UnsolvedError:
+        refuse_loose_nodes(engine, read_wiring(engine))
+        raise
     loss_kw = engine.Circuit.Losses()[0] / 1000
     wiring = read_wiring(engine)
-    network = with_controls(engine, read_network(engine, wiring, held), held)
+    network = with_controls(engine, read_network(engine, wiring, held.generators), held)
     shapes = shapes_carried(engine, network.devices)
     series, warnings = read_series(engine, network.devices, clock) if clock else (None, [])
     warnings += loss_warnings(original, loss_kw)

@@ -24,7 +24,7 @@ def read_network(engine: Engine, wiring: Wiring, held: list[str]) -> Network:
     elements, devices = passives(engine), actives(engine, warnings)
     voltages = dss.node_voltages(engine)
     names = [name.rpartition(".") for name in ["ground.0", *dss.node_names(engine)]]
-    _refuse_loose_nodes(wiring, names[1:])
+    refuse_loose_nodes(engine, wiring)
     numbered: dict[str, int] = {}
     bus_of = [numbered.setdefault(name[0], len(numbered)) for name in names]
     phasing = Phasing(elements, voltages, bus_of)
@@ -79,12 +79,12 @@ def _tripped(engine: Engine) -> str:
     return f" Check the rating and the state of {listing(opened)}, found open." if opened else ""
 
 
-def _refuse_loose_nodes(wiring: Wiring, names: list[tuple[str, str, str]]) -> None:
-    """With a node that only a control declares, OpenDSS's matrix is singular, yet it reports a solution."""
+def refuse_loose_nodes(engine: Engine, wiring: Wiring) -> None:
+    """With a node that only a control declares, OpenDSS's matrix is singular, yet it may report a solution."""
     watched = {watcher.bus for watcher in wiring.watchers}
     enabled = (terminals for name, terminals in wiring.terminals.items() if name not in wiring.disabled)
     wired = {(t.bus, number) for terminals in enabled for t in terminals if t.bus in watched for number in t.numbers}
-    for bus, _, number in names:
+    for bus, _, number in (name.rpartition(".") for name in engine.Circuit.AllNodeNames()):
         if bus in watched and (bus, int(number)) not in wired:
             watchers = listing([watcher.name for watcher in wiring.watchers if watcher.bus == bus])
             raise InputError(

@@ -1,6 +1,7 @@
 """Solves a circuit tightly, and holds the controls where its solution leaves them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -79,10 +80,13 @@ def settle(engine: Engine) -> str:
     return solve(engine)
 
 
-class Held(list[str]):
-    """The generators whose own control had to be frozen too."""
+class Held(NamedTuple):
+    generators: list[str]  # Whose own control had to be frozen too.
+    control_mode: int  # The circuit's own.
 
-    control_mode = 0  # The circuit's own.
+
+class UnsolvedError(InputError):
+    """OpenDSS finds no solution of the base case."""
 
 
 def settle_and_hold(engine: Engine, *, generators: bool = True) -> Held:
@@ -90,11 +94,10 @@ def settle_and_hold(engine: Engine, *, generators: bool = True) -> Held:
     engine.Text.Command("makebuslist")
     input_limits.check_nodes(engine.Circuit.NumNodes())
     failure = settle(engine)
-    held = Held([] if failure or not generators else _hold_generators(engine))
-    held.control_mode = engine.Solution.ControlMode()
+    held = Held([] if failure or not generators else _hold_generators(engine), engine.Solution.ControlMode())
     engine.Text.Command("set controlmode=off")
     if failure := failure or solve(engine):
-        raise InputError(f"The base case has no solution in OpenDSS: {failure}. {_remedy(engine)}")
+        raise UnsolvedError(f"The base case has no solution in OpenDSS: {failure}. {_remedy(engine)}")
     return held
 
 

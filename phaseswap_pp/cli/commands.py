@@ -19,7 +19,7 @@ _INPUT_HELP = "A .dss master, a pandapower .json or .xlsx, or node8, node25, nod
 Input = Annotated[str, typer.Argument(metavar="INPUT", help=_INPUT_HELP, show_default=False)]
 Json = Annotated[bool, typer.Option("--json", metavar="", help="Print JSON in place of the summary.")]
 Force = Annotated[bool, typer.Option("--force", metavar="", help="Replace earlier results.")]
-PlanFile = Annotated[Path, typer.Option(metavar="FILE", help="A plan.json.", show_default=False)]
+PlanFile = Annotated[Path, typer.Option(metavar="FILE", parser=Path, help="A plan.json.", show_default=False)]
 
 
 def _print_version(asked: bool) -> None:
@@ -77,7 +77,9 @@ def optimize(
 @with_flags(READING)
 def evaluate(
     model: Input,
-    plan: Annotated[Path | None, typer.Option(metavar="FILE", help="A plan.json, whose moves are made first.")] = None,
+    plan: Annotated[
+        Path | None, typer.Option(metavar="FILE", parser=Path, help="A plan.json, whose moves are made first.")
+    ] = None,
     connections: Annotated[str | None, typer.Option(metavar="2,4,5,...", help="The paper's vector of codes.")] = None,
     as_json: Json = False,
     **flags: object,

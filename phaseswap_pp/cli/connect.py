@@ -17,7 +17,9 @@ def connect(
     bus: Annotated[str, typer.Option("--bus", metavar="BUS", help="Where the customer is.", show_default=False)],
     kw: Annotated[float, typer.Option("--kw", metavar="KW", help="Negative for a generator.", show_default=False)],
     pf: Annotated[float, typer.Option("--pf", metavar="PF", help="The power factor.")] = 1.0,
-    plan: Annotated[Path | None, typer.Option(metavar="FILE", help="A plan.json, whose moves are made first.")] = None,
+    plan: Annotated[
+        Path | None, typer.Option(metavar="FILE", parser=Path, help="A plan.json, whose moves are made first.")
+    ] = None,
     as_json: Json = False,
     **flags: object,
 ) -> None:
