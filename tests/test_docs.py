@@ -55,6 +55,7 @@ def test_the_python_of_a_page_runs(page, tmp_path, run_python):
         ("rooftop_solar.py", "from 1.117 to 1.078 pu"),
     ],
 )
+@pytest.mark.slow
 def test_an_example_runs(example, printed, run_python):
     assert printed in run_python(f"examples/{example}")
 

@@ -150,6 +150,7 @@ def test_a_closed_error_stream_does_not_reach_the_result():
 
 
 @posix_only
+@pytest.mark.slow
 def test_an_install_with_nowhere_to_cache_compiles_and_says_so(tmp_path):
     """Files stand where the cache folders would go, which stops an administrator too."""
     package = tmp_path / "phaseswap_pp"

@@ -9,6 +9,8 @@ import psutil
 import pytest
 from fleet_support import is_gone, small_feeder, summary_of, wait_until
 
+pytestmark = pytest.mark.slow  # Each starts several processes.
+
 COMMAND = [sys.executable, "-m", "phaseswap_pp", "batch"]
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
 

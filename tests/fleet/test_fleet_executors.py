@@ -9,6 +9,8 @@ from fleet_support import Inline, Mishap, Unlucky, by_model, is_gone, summary_of
 
 import phaseswap_pp as ps
 
+pytestmark = pytest.mark.slow  # Each starts several processes.
+
 
 def test_a_hang_a_crash_and_a_fault_are_each_one_failed_row(tmp_path):
     hang = Mishap("hang", tmp_path / "hang")

@@ -87,6 +87,7 @@ def test_every_method_keeps_the_budget_and_the_limit(tmp_path, method):
 
 @pytest.mark.parametrize("aim", STATE)
 @pytest.mark.parametrize(("seed", "kind"), FEEDERS)
+@pytest.mark.slow
 def test_the_crows_equal_exhaustive_search_on_random_feeders(tmp_path, seed, kind, aim):
     path = master(tmp_path, text=random_feeder(seed, **kind))
     free = optimize(path, max_moves=4)

@@ -28,6 +28,7 @@ def test_the_default_reaches_the_best_known_values_of_the_papers_cases(case, see
     ("max_moves", "best_kw"),
     [pytest.param(k, kw, marks=() if k in (3, None) else pytest.mark.slow) for k, kw in EUROPEAN_LV.items()],
 )
+@pytest.mark.slow
 def test_the_default_reaches_the_best_known_values_of_the_european_feeder(max_moves, best_kw):
     check = ps.optimize("european-lv", max_moves=max_moves).verification
     assert check.passed
