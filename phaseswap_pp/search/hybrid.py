@@ -18,6 +18,7 @@ _TABLES, _FEWEST_OPTIONS = 8, 120  # A table takes a solve for each option, and 
 _CROWS, _ITERATIONS = 24, 60
 _STALLED = 2  # Iterations without a gain.
 _LONG_RUN, _SHORT_RUN = 80, 40  # Proposals for each option.
+_MANY_POINTS = 40  # With more, a short run after a roll leaves a plan of many moves unsettled.
 _PAIRS = 128
 
 
@@ -115,11 +116,13 @@ class _Flock:
         """Roll the phases of parts of the leading candidates, and let each settle again."""
         problem, rolls, rng = self.problem, self.problem.objective.rolls, self.rng
         leaders = np.array([choice for _, choice in problem.leaders])
-        picked = leaders[rng.integers(len(leaders), size=120 if self.is_cheap and not self.has_few_moves else 12)]
+        is_thorough = self.is_cheap and not self.has_few_moves
+        picked = leaders[rng.integers(len(leaders), size=120 if is_thorough else 12)]
         whole = problem.within_budget(rolls.whole(problem.best), rng)
         problem.price(whole)  # On a symmetric network one of these may be as good, in fewer moves.
         starts = np.concatenate([whole, problem.within_budget(rolls.parts(picked, rng), rng)])
-        self._refined(table, starts, table.scale * 10 ** rng.uniform(-1.3, 0, len(starts)), _SHORT_RUN)
+        length = 2 * _LONG_RUN if is_thorough and problem.size > _MANY_POINTS else _SHORT_RUN
+        self._refined(table, starts, table.scale * 10 ** rng.uniform(-1.3, 0, len(starts)), length)
 
     def _refined(
         self, table: Table, starts: np.ndarray, heat: np.ndarray, length: int, *, blur: bool = False
