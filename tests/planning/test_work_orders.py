@@ -182,7 +182,7 @@ def test_any_plan_is_confirmed_and_keeps_its_options(tmp_path_factory, seed, kin
 @pytest.mark.parametrize("name", GREEDY_KW)
 @pytest.mark.slow
 def test_the_shared_feeders_beat_a_greedy_script(feeders, name, most):
-    plan = ps.optimize(feeders / "IEEETestCases" / name, max_moves=most)
+    plan = ps.optimize(feeders / "IEEETestCases" / name, max_moves=most, controls="held")  # As the script had them.
     assert plan.ok
     assert plan.verification.loss_after_kw <= GREEDY_KW[name]
     assert len(moves_of(plan)) <= (most or 999)
