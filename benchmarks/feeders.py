@@ -39,9 +39,10 @@ def acting_losses(name: str, out: Path) -> None:
 
 def held_losses(name: str, out: Path) -> None:
     master = measuring.master(name)
+    base_kw = held(master, None)
     for budget in (["--max-moves=5"], []):
         run, moves = ours(master, out, "--controls=held", *budget)
-        base_kw, loss_kw, plan = held(master, None), held(master, moves), run.plan
+        loss_kw, plan = held(master, moves), run.plan
         gap = max(abs(plan["before"]["loss_kw"] / base_kw - 1), abs(plan["after"]["loss_kw"] / loss_kw - 1))
         print(
             f"{name}, held: {base_kw:.4f} to {loss_kw:.4f} kW in {len(plan['moves'])} moves, {run.seconds:.1f} s; "

@@ -4,11 +4,11 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import measuring
+from phaseswap_pp.options import OBJECTIVES
 from tests.support.feeder_generator import LARGE, TEN_TIMES, random_feeder
 
 QUESTIONS = {
-    **{aim: ("optimize", "--max-moves=5", f"--objective={aim}") for aim in ("loss", "voltage", "loading")},
-    **{aim: ("optimize", "--max-moves=5", f"--objective={aim}") for aim in ("unbalance", "neutral")},
+    **{aim: ("optimize", "--max-moves=5", f"--objective={aim}") for aim in OBJECTIVES},
     "connect": ("connect", "--bus=b3", "--kw=50"),
 }
 

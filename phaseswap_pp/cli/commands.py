@@ -20,6 +20,9 @@ Input = Annotated[str, typer.Argument(metavar="INPUT", help=_INPUT_HELP, show_de
 Json = Annotated[bool, typer.Option("--json", metavar="", help="Print JSON in place of the summary.")]
 Force = Annotated[bool, typer.Option("--force", metavar="", help="Replace earlier results.")]
 PlanFile = Annotated[Path, typer.Option(metavar="FILE", parser=Path, help="A plan.json.", show_default=False)]
+PlanFirst = Annotated[
+    Path | None, typer.Option(metavar="FILE", parser=Path, help="A plan.json, whose moves are made first.")
+]
 
 
 def _print_version(asked: bool) -> None:
@@ -77,9 +80,7 @@ def optimize(
 @with_flags(READING)
 def evaluate(
     model: Input,
-    plan: Annotated[
-        Path | None, typer.Option(metavar="FILE", parser=Path, help="A plan.json, whose moves are made first.")
-    ] = None,
+    plan: PlanFirst = None,
     connections: Annotated[str | None, typer.Option(metavar="2,4,5,...", help="The paper's vector of codes.")] = None,
     as_json: Json = False,
     **flags: object,

@@ -1,12 +1,11 @@
 """The command that finds the phase for a new customer."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import phaseswap_pp
-from phaseswap_pp.cli.commands import Input, Json, print_json
+from phaseswap_pp.cli.commands import Input, Json, PlanFirst, print_json
 from phaseswap_pp.cli.flags import CHECKING, LIMITS, READING, keywords, with_flags
 from phaseswap_pp.runtime.warm_start import warm_up
 
@@ -17,9 +16,7 @@ def connect(
     bus: Annotated[str, typer.Option("--bus", metavar="BUS", help="Where the customer is.", show_default=False)],
     kw: Annotated[float, typer.Option("--kw", metavar="KW", help="Negative for a generator.", show_default=False)],
     pf: Annotated[float, typer.Option("--pf", metavar="PF", help="The power factor.")] = 1.0,
-    plan: Annotated[
-        Path | None, typer.Option(metavar="FILE", parser=Path, help="A plan.json, whose moves are made first.")
-    ] = None,
+    plan: PlanFirst = None,
     as_json: Json = False,
     **flags: object,
 ) -> None:

@@ -113,6 +113,9 @@ class _Judge:
             for index, tap in enumerate(self.trunk.taps)
             if index in self.estimator.series
         }
+        self.own = {
+            tap: against_rivals(labels.scores.taps[tap], int(self.estimator.port[tap]), self.odds) for tap in self.ports
+        }
         self.on_phase = Counter(phase for port in self.ports.values() for phase in port)
         self.by_records = -labels.roll_priors()[..., None] * Evidence(1, FIRM_PER_RECORD_ODDS)
         self.named = _by_phase(self.by_records[0])
@@ -148,16 +151,15 @@ class _Judge:
         """
         support: dict[int, dict[Port, float]] = defaultdict(lambda: defaultdict(float))
         for tap, port in self.ports.items():
-            own = against_rivals(self.labels.scores.taps[tap], int(self.estimator.port[tap]), self.odds)
-            support[self.trunk.taps[tap].section][port] += max(own.firm, 0.0)
+            support[self.trunk.taps[tap].section][port] += max(self.own[tap].firm, 0.0)
         for index, section in reversed(list(enumerate(self.trunk.sections))):
             for port, evidence in support[index].items():
                 support[section.parent][port] += evidence
         return support
 
     def _of_tap(self, index: int, held: Evidence) -> Verdict:
-        option, scores, odds = int(self.estimator.port[index]), self.labels.scores.taps[index], self.odds
-        own, objection = against_rivals(scores, option, odds), self._objection(index, option)
+        option, scores = int(self.estimator.port[index]), self.labels.scores.taps[index]
+        own, objection = self.own[index], self._objection(index, option)
         named = Evidence(*self.named[list(self.ports[index])].min(axis=0))
         evidence = min(own.firm, held.firm)
         doubt = WEAK if own.firm < SURE else _UNNAMED if named.firm < SURE else WEAK if evidence < SURE else ""

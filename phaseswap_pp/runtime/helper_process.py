@@ -60,7 +60,7 @@ class Helper:
             self.process, replies = reply_pipe.start([self._python, "-P", "-c", _BOOT, json.dumps(paths), preload])
         except (FileNotFoundError, PermissionError) as error:
             raise interpreter.refusal(f"{self._python} cannot be run: {error.strerror}") from error
-        self.calls, self.is_spent = 0, False
+        self.calls = 0
         self._replies = Messages()
         reading = (replies, self._replies, lambda: self._replies.put(None))
         threading.Thread(target=_read_messages, args=reading, daemon=True).start()
@@ -76,8 +76,7 @@ class Helper:
         while _chores and self._replies.empty() and threading.current_thread() is threading.main_thread():
             _chores.popleft()()
         reply = self._reply(timeout)
-        self.is_spent = self.calls >= _CALLS_PER_HELPER or len(reply) > _HEAVY_REPLY_BYTES
-        if self.is_spent:
+        if self.calls >= _CALLS_PER_HELPER or len(reply) > _HEAVY_REPLY_BYTES:
             self.stop()
         return pickle.loads(reply)
 
@@ -133,7 +132,7 @@ def call(preload: str, function: Callable[..., T], *arguments: object, timeout: 
     except BaseException:
         helper.stop()
         raise
-    if not helper.is_spent:
+    if helper.process.returncode is None:
         idle.append(helper)
     if isinstance(result, Exception):
         raise result
